@@ -1,0 +1,193 @@
+"""A run: the chains of draws of one system, read lazily."""
+
+import hashlib
+import numbers
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..checks import one_of
+from ..errors import InputError
+from ..files import human_bytes
+from ..system import System
+from . import frames, layout, summary
+from .chains import ArrayChain, Chain
+
+MAX_LOADED_BYTES = 8 * 10**9
+
+
+class Run:
+    """The stored paths of one system. Get one from `sample`, `open_run`, `import_run` or `from_arrays`.
+
+    Attributes:
+        system: What was simulated.
+        slices: The number P of imaginary-time slices.
+    """
+
+    def __init__(self, system: System, slices: int, members: Sequence[Chain]) -> None:
+        self.system = system
+        self.slices = slices
+        self._members = tuple(members)
+
+    @classmethod
+    def from_arrays(cls, positions: Any, system: System, sign: Any = None) -> "Run":
+        """Use paths that are already in arrays, without copying them.
+
+        Args:
+            positions: Shape (chain, draw, slice, particle, xyz), in bohr, particles in species order, in any
+                periodic image. A numpy array, or a lazy one (memmap, zarr, h5py, dask, xarray), which is
+                checked for NaN as it is read.
+            system: What was simulated.
+            sign: Shape (chain, draw): ±1, or any real weight. Leave it out only if every weight is 1, which a
+                system that can exchange fermions must state by passing ones.
+        """
+        if not isinstance(system, System):
+            raise InputError(f"system must be a System, not {type(system).__name__}")
+        positions = _in_axis_order(positions, layout.DIMENSIONS["positions"])
+        if len(positions.shape) != 5 or positions.shape[-1] != 3:
+            raise InputError(
+                f"positions must have shape (chain, draw, slice, particle, 3), not {positions.shape}. "
+                "For a single chain, pass positions[None]."
+            )
+        chains, draws, slices, particles, _ = positions.shape
+        if particles != system.particles:
+            hint = " The slice and particle axes look swapped." if slices == system.particles else ""
+            raise InputError(
+                f"positions hold {particles} particles, but the system has {system.particles}.{hint}"
+            )
+        layout.check_size(system, slices, chains, draws)
+        frames.check_real("positions", positions.dtype)
+        arrays = {"positions": positions, "sign": _checked_sign(sign, system, (chains, draws))}
+        members = [
+            Chain(ArrayChain(arrays, index, system), index, (range(draws),)) for index in range(chains)
+        ]
+        in_memory = type(positions) is np.ndarray
+        for index, member in enumerate(members):
+            frames.check_finite("sign", arrays["sign"][index], index, range(draws))
+            for piece in member.pieces() if in_memory else [range(1)]:
+                frames.check_finite(
+                    "positions", np.asarray(positions[index, piece.start : piece.stop]), index, piece
+                )
+        return cls(system, slices, members)
+
+    @property
+    def chains(self) -> int:
+        """The number of chains."""
+        return len(self._members)
+
+    @property
+    def draws(self) -> tuple[int, ...]:
+        """The number of draws of each chain."""
+        return tuple(len(member) for member in self._members)
+
+    @property
+    def provenance(self) -> dict[str, Any]:
+        """How the first chain's store was made."""
+        return dict(self._members[0].source.provenance)
+
+    def isel(
+        self, chain: int | slice | Sequence[int] | None = None, draw: int | slice | None = None
+    ) -> "Run":
+        """Select chains and draws by position, reading nothing: `run.isel(chain=[0, 2], draw=slice(100, None))`."""
+        members = self._members
+        if chain is not None:
+            try:
+                chosen = np.atleast_1d(np.arange(self.chains)[chain])
+            except (IndexError, TypeError):
+                raise InputError(f"chain={chain!r} does not select from {self.chains} chains") from None
+            if len(set(chosen)) < len(chosen):
+                raise InputError("a chain is selected twice, which would make the error bars too small")
+            members = tuple(members[index] for index in chosen)
+        if isinstance(draw, numbers.Integral):
+            draw = slice(int(draw), int(draw) + 1 or None)
+        if isinstance(draw, slice):
+            members = tuple(member.select(draw) for member in members)
+        elif draw is not None:
+            raise InputError(f"draw must be a slice or an integer, not {draw!r}")
+        if not any(members):
+            raise InputError("the selection holds no draws")
+        return Run(self.system, self.slices, members)
+
+    def series(self, name: str = "sign") -> xr.DataArray:
+        """The sign, or another number stored with each draw, over (chain, draw). Short chains end in NaN."""
+        return self._load(
+            one_of("series", name, (v for v in self._variables() if v not in layout.DIMENSIONS))
+        )
+
+    def to_dataset(self) -> xr.Dataset:
+        """Load the selected draws into memory, up to 8 GB. `xarray.open_zarr` gives a lazy view instead."""
+        size = layout.store_bytes(self.system, self.slices, self.chains * max(self.draws))
+        if size > MAX_LOADED_BYTES:
+            raise InputError(
+                f"these draws take {human_bytes(size)}, past the limit of {human_bytes(MAX_LOADED_BYTES)}; "
+                "select fewer with isel"
+            )
+        dataset = xr.Dataset({name: self._load(name) for name in self._variables()})
+        dataset["positions"].attrs["units"] = "bohr"
+        names = np.repeat(np.array(self.system.labels[:-1], dtype=object), self.system.counts)
+        return dataset.assign_coords(species=("particle", names)).assign_attrs(system=self.system.to_json())
+
+    def _variables(self) -> list[str]:
+        sources = [member.source for member in self._members]
+        return [name for name in sources[0].variables if all(name in source.variables for source in sources)]
+
+    def _load(self, name: str) -> xr.DataArray:
+        loaded = {index: member.read(name) for index, member in enumerate(self._members) if member}
+        if not loaded:
+            raise InputError("this run has no committed draws yet")
+        first = next(iter(loaded.values()))
+        fill = np.nan if first.dtype.kind == "f" else -1
+        values = np.full((self.chains, max(self.draws), *first.shape[1:]), fill, dtype=first.dtype)
+        for index, rows in loaded.items():
+            values[index, : len(rows)] = rows
+        dims = layout.DIMENSIONS.get(name, layout.SERIES_DIMENSIONS)
+        return xr.DataArray(values, {"chain": [member.label for member in self._members]}, dims, name)
+
+    def __repr__(self) -> str:
+        return summary.as_text(summary.describe(self.system, self.slices, self._members))
+
+    def _repr_html_(self) -> str:
+        return summary.as_html(summary.describe(self.system, self.slices, self._members))
+
+
+def filled_chains(run: Run) -> list[Chain]:
+    """The chains of a run that hold draws, for the layers that read them."""
+    if not isinstance(run, Run):
+        raise InputError(f"expected a Run, not {type(run).__name__}; open a store with open_run(path)")
+    chains = [member for member in run._members if member]
+    if not chains:
+        raise InputError("this run has no committed draws yet")
+    return chains
+
+
+def samples_digest(run: Run) -> str:
+    """A short text that changes whenever the selected draws do."""
+    selection = [(chain.source.identity, chain.ranges) for chain in filled_chains(run)]
+    return hashlib.sha256(repr((run.system, run.slices, selection)).encode()).hexdigest()[:32]
+
+
+def _in_axis_order(array: Any, dims: tuple[str, ...]) -> Any:
+    if isinstance(array, xr.DataArray) and set(array.dims) == set(dims):
+        return array.transpose(*dims)
+    if isinstance(array, np.ma.MaskedArray):
+        return array.astype(float).filled(np.nan)
+    try:
+        return array if hasattr(array, "shape") and hasattr(array, "dtype") else np.asarray(array)
+    except ValueError:
+        raise InputError(f"expected a rectangular array over {dims}") from None
+
+
+def _checked_sign(sign: Any, system: System, shape: tuple[int, int]) -> np.ndarray:
+    if sign is None:
+        if any(member.statistics == "fermi" and member.count > 1 for member in system.species):
+            raise InputError(
+                "fermions need the sign of each draw: pass sign=... (ones, if these are fixed-node paths)"
+            )
+        return np.broadcast_to(1.0, shape)
+    values = np.asarray(_in_axis_order(sign, layout.SERIES_DIMENSIONS))
+    if values.shape != shape:
+        raise InputError(f"sign must have shape (chain, draw) = {shape}, not {values.shape}")
+    frames.check_real("sign", values.dtype)
+    return values.astype(np.float64, copy=False)
