@@ -1,0 +1,1 @@
+"""Pure JAX kernels: arrays in, arrays out."""
