@@ -1,0 +1,70 @@
+"""Saving and loading results, as netCDF or zarr."""
+
+from pathlib import Path
+
+import xarray as xr
+
+from ..errors import InputError, StoreError
+from ..files import PathLike, refuse_existing, staged
+from .coordinates import text
+from .dataset import check_result
+
+MAX_RESULT_BYTES = 16 * 10**9
+
+
+def check_destination(path: PathLike, overwrite: bool = False) -> None:
+    """Refuse a path that `save_result` would refuse, before the work of computing the result."""
+    if "://" in str(path):
+        raise InputError(f"results are saved to a local or mounted disk, not to {path}")
+    if Path(path).suffix.lower() not in (".nc", ".zarr"):
+        raise InputError(f"the name of a result ends in .nc (netCDF) or .zarr, unlike {path}")
+    target = Path(path).expanduser()
+    refuse_existing(target, overwrite)
+    if (target / "positions").exists():
+        raise FileExistsError(f"{path} holds a run's paths, so no result is saved over it.")
+
+
+def save_result(result: xr.Dataset, path: PathLike, overwrite: bool = False) -> None:
+    """Save a result atomically: a crash leaves the old file or the new one.
+
+    Args:
+        result: Any result of rwresponse, or a selection from one.
+        path: Ends in `.nc` for netCDF or `.zarr` for zarr.
+        overwrite: Replace an existing result.
+    """
+    check_result(result, any_units=True)
+    check_destination(path, overwrite)
+    plain = _with_plain_text(result)
+    with staged(path, overwrite) as draft:
+        if Path(path).suffix.lower() == ".nc":
+            checked = {name: {"fletcher32": True} for name, array in plain.data_vars.items() if array.ndim}
+            plain.to_netcdf(draft, engine="h5netcdf", encoding=checked)
+        else:
+            plain.to_zarr(draft, zarr_format=3, consolidated=False)
+
+
+def load_result(path: PathLike) -> xr.Dataset:
+    """Load a saved result into memory, up to 16 GB."""
+    location = Path(path).expanduser()
+    if not location.exists():
+        raise FileNotFoundError(f"there is no result at {path}")
+    options = {"engine": "zarr", "consolidated": False} if location.is_dir() else {"engine": "h5netcdf"}
+    try:
+        with xr.open_dataset(location, **options) as lazy:  # type: ignore[arg-type]
+            check_result(lazy, any_units=True)
+            if lazy.nbytes > MAX_RESULT_BYTES:
+                raise InputError(f"it holds {lazy.nbytes} bytes, past the limit of {MAX_RESULT_BYTES}")
+            return _with_plain_text(lazy.load())
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (OSError, ValueError, KeyError, RuntimeError) as error:
+        raise StoreError(f"{path} cannot be read as a result: {error!s:.300}") from None
+
+
+def _with_plain_text(result: xr.Dataset) -> xr.Dataset:
+    labels = {
+        name: (array.dims, text(array.values.ravel().tolist()).reshape(array.shape), array.attrs)
+        for name, array in result.coords.items()
+        if array.dtype.kind in "UTO"
+    }
+    return result.assign_coords(labels).drop_encoding()

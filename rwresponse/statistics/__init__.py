@@ -1,0 +1,1 @@
+"""The jackknife, diagnostics of Markov chains, and the selection of polynomials."""
