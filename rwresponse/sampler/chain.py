@@ -1,0 +1,105 @@
+"""Running one chain into its store, from its seed or from its last committed draw."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import StoreError
+from ..runs import ChainWriter
+from .model import Model
+from .sweeps import fill_draws
+from .walker import Draws, new_draws, new_walker, restore_state, saved_state
+from .warmup import warm_up
+
+ENERGY = "interaction_energy"
+
+_SECONDS_BETWEEN_COMMITS = 60.0
+_PAIRS_PER_CALL = 20_000_000  # some tens of milliseconds, which keeps the progress bar moving
+
+
+class Stopped(Exception):
+    """Another chain failed, or the user interrupted the run."""
+
+
+@dataclass(frozen=True)
+class Job:
+    """What all chains of a run share. Setting `stop[0]` ends each of them within a sweep."""
+
+    path: Path
+    model: Model
+    draws: int
+    seed: int
+    sweeps_per_draw: int
+    warmup: int | None
+    stop: np.ndarray = field(default_factory=lambda: np.zeros(1, bool))
+
+
+@dataclass(frozen=True)
+class Outcome:
+    tally: np.ndarray
+    tuning: np.ndarray
+    warmup_sweeps: int
+    settled: bool
+
+
+class MarkovChain:
+    """Its draws depend on the job and its index alone, not on how they are cut into calls and commits."""
+
+    def __init__(self, job: Job, index: int) -> None:
+        self._job, self._index = job, index
+        self._rng = np.random.Generator(np.random.SFC64(np.random.SeedSequence(job.seed, spawn_key=(index,))))
+        self._walker = new_walker(job.model, self._rng)
+
+    def run(self, advance: Callable[[int], None]) -> Outcome:
+        job = self._job
+        with ChainWriter(job.path, self._index) as writer:
+            if writer.committed:
+                warmup = self._restore(writer)
+            else:
+                warmup = np.array(warm_up(job.model, self._walker, self._sweep, job.warmup))
+            writer.reserve(job.draws)
+            buffer = new_draws(job.model, writer.chunk_draws)
+            while writer.committed < job.draws:
+                room = writer.chunk_draws - writer.committed % writer.chunk_draws
+                draws = self._draw(buffer.part(0, min(room, job.draws - writer.committed)), advance)
+                state = {"warmup": warmup, **saved_state(self._walker, self._rng)}
+                writer.append(draws.positions, draws.sign, draws.permutation, {ENERGY: draws.energy}, state)
+        return Outcome(self._walker.tally, self._walker.tuning, int(warmup[0]), bool(warmup[1]))
+
+    def _restore(self, writer: ChainWriter) -> np.ndarray:
+        state = writer.state()
+        try:
+            if state is None or np.shape(state.get("warmup", ())) != (2,):
+                raise ValueError("it is missing")
+            restore_state(self._walker, self._rng, state)
+        except ValueError as error:
+            raise StoreError(
+                f"chain {self._index} of {self._job.path} cannot be continued from its saved state: {error}. "
+                "Its draws can still be analysed, and pooled with a run of another seed."
+            ) from None
+        return state["warmup"]
+
+    def _fill(self, draws: Draws, sweeps: int) -> None:
+        fill_draws(self._job.model, self._walker, self._rng, draws, sweeps, self._job.stop)
+        if self._job.stop[0]:
+            raise Stopped
+
+    def _sweep(self, count: int) -> Draws:
+        draws = new_draws(self._job.model, count, positions=False)
+        self._fill(draws, 1)
+        return draws
+
+    def _draw(self, buffer: Draws, advance: Callable[[int], None]) -> Draws:
+        """Fill the buffer, or as much of it as is made before the next commit is due."""
+        model, sweeps = self._job.model, self._job.sweeps_per_draw
+        step = max(1, _PAIRS_PER_CALL // (len(model.charge) ** 2 * model.slices * sweeps))
+        filled, deadline = 0, time.monotonic() + _SECONDS_BETWEEN_COMMITS
+        while filled < len(buffer.sign) and time.monotonic() < deadline:
+            part = buffer.part(filled, filled + step)
+            self._fill(part, sweeps)
+            filled += len(part.sign)
+            advance(len(part.sign))
+        return buffer.part(0, filled)

@@ -1,0 +1,30 @@
+"""How the sampler's functions are compiled."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+
+# Nothing compiled allocates, so reference counting is switched off: it would cost as much as a move.
+_OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+# For functions that only compiled code calls. Leaving out their wrappers saves compile time.
+inner = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
+inlined = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+
+
+def entry_point(function: Callable) -> Callable:
+    """Compile on first use, run without the GIL, and keep the machine code on disk where that is possible."""
+    try:
+        return numba.njit(nogil=True, cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # no folder is writable
+        return numba.njit(nogil=True, **_OPTIONS)(function)
+
+
+def source_digest() -> int:
+    """Numba's cache watches only the file of an entry point. This number stands for all that it calls."""
+    names = ("action", "compiled", "ewald", "model", "moves", "walker")
+    sources = b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in names)
+    return int.from_bytes(hashlib.sha256(sources).digest()[:7])

@@ -1,0 +1,78 @@
+"""What the sampler says about a run: its plan, its acceptance rates and sign, and reasons for distrust."""
+
+import logging
+import math
+import sys
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..files import human_bytes
+from ..progress import interactive, logger
+from ..runs import Run, store_bytes
+from ..system import System
+from .chain import Outcome
+from .model import winding_is_frozen
+from .walker import BRIDGE, MOVE_NAMES
+
+_SIGN_BLOCKS = 32
+_STUCK_ACCEPTANCE = 0.02
+
+
+def announce(text: str, progress: bool | None) -> None:
+    """Log a line, and show it beside the progress bar unless logging already does."""
+    logger.info("%s", text)
+    logged = logger.isEnabledFor(logging.INFO) and logger.hasHandlers()
+    if not logged and (interactive() if progress is None else progress):
+        print(text, file=sys.stderr)
+
+
+def plan(system: System, slices: int, chains: int, draws: int, packed: bool) -> str:
+    size = human_bytes(store_bytes(system, slices, chains * draws, packed))
+    return f"{chains} × {draws:,} draws of {system.particles} particles on {slices} slices: {size} on disk"
+
+
+def mean_sign(run: Run) -> tuple[float, float]:
+    """The mean and its standard error, from blocks within the chains."""
+    sign = run.series("sign").to_numpy()
+    parts = np.array_split(sign, min(math.ceil(_SIGN_BLOCKS / len(sign)), sign.shape[1]), axis=1)
+    blocks = np.concatenate([part.mean(axis=1) for part in parts])
+    error = blocks.std(ddof=1) / math.sqrt(len(blocks)) if len(blocks) > 1 else math.nan
+    return float(sign.mean()), float(error)
+
+
+def summary(outcomes: Sequence[Outcome], sign: tuple[float, float]) -> str:
+    tally = sum(outcome.tally.sum(axis=1) for outcome in outcomes)
+    rates = [
+        f"{name} {accepted / tried:.0%}"
+        for name, (tried, accepted) in zip(MOVE_NAMES, np.asarray(tally), strict=True)
+        if tried
+    ]
+    longest = max(outcome.warmup_sweeps for outcome in outcomes)
+    return (
+        f"mean sign {sign[0]:.4f} ± {sign[1]:.4f}; acceptance: {', '.join(rates)}; "
+        f"warm-up of up to {longest:,} sweeps"
+    )
+
+
+def doubts(run: Run, outcomes: Sequence[Outcome], sign: tuple[float, float]) -> Iterator[str]:
+    if not all(outcome.settled for outcome in outcomes):
+        yield (
+            "The warm-up ended before the energy and the exchange cycles had settled. Set a longer `warmup`, "
+            "and raise `sweeps_per_draw`."
+        )
+    if abs(sign[0]) < 3 * sign[1]:
+        yield (
+            f"The mean sign, {sign[0]:.2g} ± {sign[1]:.2g}, is compatible with zero. Take more draws, fewer "
+            "particles or a higher temperature."
+        )
+    for index, member in enumerate(run.system.species):
+        tried, accepted = np.sum([outcome.tally[BRIDGE, index] for outcome in outcomes], axis=0)
+        if tried > 1000 and accepted < _STUCK_ACCEPTANCE * tried:
+            yield f"The paths of {member.name!r} hardly move, as the time step is too long. Use more slices."
+        links = max(outcome.tuning[index, BRIDGE] for outcome in outcomes)
+        if winding_is_frozen(run.system, member, links / run.slices):
+            yield (
+                f"The bridges of {member.name!r} are too short to change how exchange cycles wind around the "
+                "box. Use fewer particles or a higher temperature."
+            )
