@@ -33,7 +33,7 @@ def _stencil(x: float) -> tuple:
 
 
 @inner
-def _tabulated_remainder(table: np.ndarray, x: float, y: float, z: float) -> float:
+def _tabulated_remainder(table: np.ndarray, x: float, y: float, z: float) -> np.float32:
     (i, along_x), (j, along_y), (k, along_z) = _stencil(x), _stencil(y), _stencil(z)
     total = _ZERO
     for a in range(3):
@@ -85,8 +85,8 @@ def action_change(model: Model, beads: np.ndarray, particle: int, new: np.ndarra
     for term in range(len(model.waves)):
         if model.strength[term, particle] != 0:
             wave = model.waves[term]
-            for k in range(start, model.slices):
-                energy += model.strength[term, particle] * (_cosine(wave, new, k) - _cosine(wave, old, k))
+            for t in range(start, model.slices):
+                energy += model.strength[term, particle] * (_cosine(wave, new, t) - _cosine(wave, old, t))
     return model.time_step * energy
 
 

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from scipy.special import erf, erfc
 
-# Powers of u + v + w, uv + vw + wu and uvw, for u, v, w = x², y², z², in the order of `action.cubic_remainder`.
+# Powers of u + v + w, uv + vw + wu and uvw, for u, v, w = x², y², z², as `action` evaluates them.
 CUBIC_POWERS = [(a, b, c) for c in range(3) for b in range(4) for a in range(7) if a + 2 * b + 3 * c <= 6]
 TABLE_STEPS = 80  # grid steps in the shortest edge
 
@@ -23,7 +23,7 @@ def remainder_on_grid(axes: list[np.ndarray], edges: np.ndarray) -> np.ndarray:
     volume = edges.prod()
     orders = [np.arange(math.ceil(_CUTOFF * _SPLITTING * edge / math.pi) + 1) for edge in edges]
     waves = [2 * math.pi * n / edge for n, edge in zip(orders, edges, strict=True)]
-    squares = sum(k**2 for k in np.ix_(*waves))
+    squares = np.asarray(sum(k**2 for k in np.ix_(*waves)))
     squares[0, 0, 0] = np.inf  # the background cancels k = 0
     weights = 4 * math.pi / volume * np.exp(-squares / (4 * _SPLITTING**2)) / squares
     cosines = [np.where(k > 0, 2, 1) * np.cos(np.outer(x, k)) for x, k in zip(axes, waves, strict=True)]

@@ -14,7 +14,7 @@ MAX_PARTICLES = 1000
 MAX_ASPECT_RATIO = 8.0
 MAX_THERMAL_WIDTH = 30.0  # √(β/m) over the shortest edge
 
-# A coordinate is a 32-bit fraction of its edge: overflow wraps it, and a signed difference is the nearest image.
+# A coordinate is a 32-bit fraction of its edge. Overflow wraps it; a signed difference is the nearest image.
 LEVELS = 2.0**32
 # Loops over slices run to a multiple of this, so that they need no slow scalar tail.
 LANES = 16
@@ -33,6 +33,7 @@ class Model(NamedTuple):
     fermion: np.ndarray  # by particle
     link_variance: np.ndarray  # (species, axis), in squared edges
     charge: np.ndarray  # by particle
+    likeness: np.ndarray  # by particle: equal where mass, charge and external potential are
     remainder: np.ndarray
     self_energy: float
     waves: np.ndarray  # (term, axis)
@@ -50,6 +51,7 @@ def build_model(system: System, slices: int) -> Model:
     masses = np.array([member.mass for member in system.species])
     coulomb_edges = edges if charge.any() else np.ones(3)
     strength = [2 * term.amplitude * system.species_weights(term.species) for term in system.external]
+    traits = np.column_stack([masses, [member.charge for member in system.species], *strength])
     return Model(
         box=box,
         edges=edges.astype(np.float32),
@@ -58,6 +60,7 @@ def build_model(system: System, slices: int) -> Model:
         fermion=np.repeat([member.statistics == "fermi" for member in system.species], system.counts),
         link_variance=system.beta / slices / np.outer(masses, box**2),
         charge=charge,
+        likeness=np.repeat(np.unique(traits, axis=0, return_inverse=True)[1], system.counts),
         remainder=ewald.remainder(coulomb_edges),
         self_energy=float(0.5 * (charge**2).sum() * ewald.madelung(coulomb_edges) / box.min()),
         waves=np.array([term.q for term in system.external], np.int64).reshape(-1, 3),
@@ -81,7 +84,7 @@ def refuse_unsupported(system: System) -> None:
         )
     if any(charges) and max(system.box) > MAX_ASPECT_RATIO * min(system.box):
         raise InputError(
-            f"with charges, the longest edge of the box may be at most {MAX_ASPECT_RATIO:g} times the shortest"
+            f"with charges, the longest box edge may be at most {MAX_ASPECT_RATIO:g} times the shortest"
         )
     for member in system.species:
         if math.sqrt(system.beta / member.mass) > MAX_THERMAL_WIDTH * min(system.box):
@@ -91,8 +94,8 @@ def refuse_unsupported(system: System) -> None:
             )
         if winding_is_frozen(system, member, 1.0):
             raise InputError(
-                f"{member.name!r} is too degenerate for a box this large: its exchange cycles wind around the "
-                "box, and pair swaps cannot change that winding. Use fewer particles or a higher "
+                f"{member.name!r} is too degenerate for a box this large: its exchange cycles wind around "
+                "the box, and pair swaps cannot change that winding. Use fewer particles or a higher "
                 "temperature, or import the paths of a worm-algorithm code."
             )
 

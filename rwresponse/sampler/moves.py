@@ -104,7 +104,7 @@ def regrow_window(model: Model, walker: Walker, rng: Generator, species: int, li
     _tabulate_propagators(model, walker, species, links)
     free = walker.log_propagator
     for _ in range(int(walker.tuning[species, SWAP])):
-        # Letting a equal b makes the number of swaps random. Were all accepted, the sign would else be periodic.
+        # a may equal b: a fixed number of swaps, all accepted, would make the sign periodic.
         a, b = int(rng.random() * count), int(rng.random() * count)
         i, j = first + a, first + b
         end_a, end_b = successor[i] - first, successor[j] - first
@@ -159,6 +159,16 @@ def shift_cycles(model: Model, walker: Walker, rng: Generator, species: int) -> 
             for _ in range(length):
                 _trade(beads[member], spare[member], start, model.slices)
                 member = walker.successor[member]
+
+
+@inner
+def relabel_paths(model: Model, walker: Walker, rng: Generator) -> None:
+    """Let alike particles, such as the two spins, trade paths that close on themselves. It costs no action."""
+    beads, successor = walker.beads, walker.successor
+    for i in range(len(beads)):
+        j = int(rng.random() * len(beads))
+        if model.likeness[i] == model.likeness[j] and successor[i] == i and successor[j] == j:
+            _trade(beads[i], beads[j], np.int64(0), model.slices)
 
 
 @inner

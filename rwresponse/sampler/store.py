@@ -75,8 +75,8 @@ def _check_settings(path: PathLike, header: Header, system: System, settings: di
         raise InputError(f"{path} was not made by the sampler, so it cannot be continued")
     if stored.get("algorithm") != ALGORITHM:
         raise InputError(
-            f"{path} was sampled by other moves, in rwresponse {stored.get('rwresponse_version')!s:.40}. Continue "
-            "it with that version, or pool it with a new run of another seed."
+            f"{path} was sampled by other moves, in rwresponse {stored.get('rwresponse_version')!s:.40}. "
+            "Continue it with that version, or pool it with a new run of another seed."
         )
     stored = {**stored, "slices": header.slices, "chains": header.chains, "packed": header.packed}
     changes = [

@@ -8,7 +8,7 @@ from numpy.random import Generator
 from .action import interaction_energy
 from .compiled import entry_point, inner, source_digest
 from .model import LEVELS, Model
-from .moves import cycle_led_by, regrow_window, shift_cycles, turn_time
+from .moves import cycle_led_by, regrow_window, relabel_paths, shift_cycles, turn_time
 from .walker import BRIDGE, Draws, Walker
 
 
@@ -42,6 +42,7 @@ def _build(digest: int) -> Callable:
                         turn_time(model, walker, int(rng.random() * model.slices))
                         regrow_window(model, walker, rng, species, links)
                     shift_cycles(model, walker, rng, species)
+                relabel_paths(model, walker, rng)
             _record(model, walker, draws, draw)
         return digest  # a captured value is part of the cache key
 

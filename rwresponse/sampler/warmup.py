@@ -15,7 +15,7 @@ _SWEEPS_PER_ROUND = 8
 _FIRST_STRETCH = 200
 _BRIDGE_ACCEPTANCE = 0.5
 _SHIFT_ACCEPTANCE = 0.35
-_SWAPS_PER_PARTICLE = 0.5  # those that pass the free-particle screen, and so cost two bridges
+_SWAPS_PER_PARTICLE = 0.25  # those that pass the free-particle screen, and so cost two bridges
 _LONGEST_BRIDGE = 0.8
 _CORRELATION_TIMES = 20
 
