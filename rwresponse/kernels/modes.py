@@ -1,46 +1,115 @@
-"""Density modes of paths: the mean over slices of the sum over particles of exp(−2πi n·r/L)."""
+"""Density modes of paths: the mean over slices of the sum over particles of exp(−2πi n·r/L).
 
-from dataclasses import dataclass, field
+`mode_cover` explains how they come from matrix products over the beads.
+"""
+
+import itertools
+from collections.abc import Callable
+from functools import partial
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
-from .trig import STEPS, split_box, split_fraction
+from .mode_plan import ModePlan, Product, plan_modes
+from .trig import cosine_table, split_box, to_phases
 
-
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class ModePlan:
-    triples: np.ndarray
-    counts: tuple[int, ...] = field(metadata={"static": True})
-    slices: int = field(metadata={"static": True})
-    classes: int = field(metadata={"static": True})
-
-    @property
-    def bytes_per_frame(self) -> int:
-        return 8 * self.classes * len(self.counts) * len(self.triples) + 12 * self.slices * sum(self.counts)
+__all__ = ["ModePlan", "density_modes", "plan_modes"]
 
 
-def plan_modes(
-    triples: np.ndarray, counts: tuple[int, ...], slices: int, classes: int = 1, platform: str = "cpu"
-) -> ModePlan:
-    return ModePlan(np.asarray(triples, np.int32), tuple(counts), slices, classes)
+def _unfused(plan: ModePlan, function: Callable[[jax.Array], jax.Array], operand: jax.Array) -> jax.Array:
+    """`function(operand)`, with the operand and the result in memory.
+
+    On a CPU, XLA would otherwise recompute the operand for each element of a table, in a scalar loop. It
+    fuses across `optimization_barrier`, but not into a branch; this one is always taken.
+    """
+    if plan.platform != "cpu":
+        return function(operand)
+    result = jax.eval_shape(function, operand)
+    return lax.cond(plan.entries[0, 0] >= 0, function, lambda _: jnp.zeros_like(result), operand)
+
+
+def _product(product: Product, phases: jax.Array) -> jax.Array:
+    rows = cosine_table(product.rows, phases, beads_last=True)
+    if product.columns.shape[1]:
+        columns = cosine_table(product.columns, phases, beads_last=False)
+        sums = jnp.matmul(rows, columns, precision="highest")
+    else:  # quicker than XLA's own reduction
+        sums = jnp.matmul(rows, jnp.ones(rows.shape[-1], jnp.float32), precision="highest")
+    return sums.sum(axis=1).reshape(len(phases), -1)
+
+
+def _products(plan: ModePlan, phases: jax.Array) -> jax.Array:
+    """All products, flattened and joined, for phases (sums, tiles, axes, beads)."""
+    return jnp.concatenate([_product(product, phases) for product in plan.products], axis=1)
+
+
+def _recombine(plan: ModePlan, padding: int, products: jax.Array) -> jax.Array:
+    cc, ss, sc, cs = (
+        products.at[:, entry].get(mode="promise_in_bounds", wrap_negative_indices=False)
+        for entry in plan.entries
+    )
+    # Each padding bead sits at the origin and has added one to every mode.
+    real = cc + plan.weights[0] * ss - padding
+    imaginary = plan.weights[1] * sc + plan.weights[2] * cs
+    scale = plan.classes / plan.slices
+    return lax.complex(real * scale, imaginary * scale)
+
+
+def _modes(plan: ModePlan, padding: int, phases: jax.Array) -> jax.Array:
+    """Modes (sums, K) from phases (sums, steps, tiles, axes, beads)."""
+    products = partial(_unfused, plan, partial(_products, plan))
+    if phases.shape[1] == 1:
+        return _recombine(plan, padding, products(phases[:, 0]))
+
+    def add(step: jax.Array, state: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+        total, excess = state  # Kahan's summation: there may be 10⁵ steps
+        term = products(lax.dynamic_index_in_dim(phases, step, 1, keepdims=False)) - excess
+        return total + term, (total + term) - total - term
+
+    zero = jnp.zeros((len(phases), plan.product_entries), jnp.float32)
+    total, _ = lax.fori_loop(np.int32(0), np.int32(phases.shape[1]), add, (zero, zero))
+    return _recombine(plan, padding, total)
+
+
+def _equal_species(plan: ModePlan, positions: jax.Array, count: int, edges: jax.Array) -> jax.Array:
+    """The modes of adjacent species of `count` particles each."""
+    frames, species = len(positions), positions.shape[2] // count
+    beads = positions.reshape(frames, -1, plan.classes, species, count, 3).transpose(0, 2, 3, 1, 4, 5)
+    beads = beads.reshape(frames * plan.classes * species, -1, 3)
+    sums, tiling = len(beads), plan.tiling(count)
+    steps = -(-sums // plan.sums_per_step(count)) if plan.platform == "cpu" else 1
+    at_once = -(-sums // steps)
+    padding = int(np.prod(tiling)) - beads.shape[1]
+    beads = jnp.pad(beads, ((0, steps * at_once - sums), (0, padding), (0, 0)))
+    coordinates = beads.reshape(steps, at_once, *tiling, 3).swapaxes(-1, -2)
+    phases = _unfused(plan, partial(to_phases, edges=edges, guarded=plan.guarded), coordinates)
+    one_step = partial(_modes, plan, padding)
+    modes = lax.map(one_step, phases) if steps > 1 else one_step(phases[0])
+    return modes.reshape(steps * at_once, -1)[:sums].reshape(frames, plan.classes, species, -1)
 
 
 def density_modes(plan: ModePlan, positions: jax.Array, box: jax.Array | np.ndarray) -> jax.Array:
-    """Complex64 modes (frames, classes, species, K) of positions (frames, slices, particles, 3)."""
-    edges = split_box(box)
-    ends = np.cumsum(plan.counts)
+    """The modes of each class of slices and each species, to 1e-5 per particle. Call it under `jax.jit`.
 
-    def one_frame(frame: jax.Array) -> jax.Array:
-        coarse, fine = split_fraction(frame, edges)
-        steps = ((coarse * STEPS).astype(jnp.int32)[..., None, :] * plan.triples).sum(-1, dtype=jnp.int32)
-        turns = (steps & (STEPS - 1)).astype(jnp.float32) / STEPS
-        turns += (fine[..., None, :] * plan.triples.astype(jnp.float32)).sum(-1)
-        angle = (turns - jnp.round(turns)) * (2 * np.pi)
-        waves = jax.lax.complex(jnp.cos(angle), -jnp.sin(angle))
-        waves = waves.reshape(-1, plan.classes, *waves.shape[1:]).mean(0)
-        return jnp.stack([waves[:, e - n : e].sum(1) for e, n in zip(ends, plan.counts, strict=True)], 1)
+    Args:
+        plan: From `plan_modes`.
+        positions: Finite float32 (frames, slices, particles, 3), wrapped into the box.
+        box: The three edges. Rounding them to float32 costs up to 4e-7·Σ|nᵢ| per particle, so give float64.
 
-    return jax.lax.map(one_frame, positions)
+    Returns:
+        Complex64 (frames, classes, species, K).
+    """
+    expected = (plan.slices, sum(plan.counts), 3)
+    if positions.shape[1:] != expected:
+        raise ValueError(f"the plan is for frames of shape {expected}, not {positions.shape[1:]}")
+    if not len(positions):
+        return jnp.zeros((0, plan.classes, len(plan.counts), plan.entries.shape[1]), jnp.complex64)
+    plan, positions = jax.tree.map(jnp.asarray, plan), jnp.asarray(positions, jnp.float32)
+    edges, parts, start = split_box(box), [], 0
+    for count, equals in itertools.groupby(plan.counts):
+        stop = start + sum(equals)
+        parts.append(_equal_species(plan, positions[:, :, start:stop], count, edges))
+        start = stop
+    return jnp.concatenate(parts, axis=2)

@@ -1,0 +1,151 @@
+"""What the density-mode kernel needs to know about a list of wavevectors, worked out once in NumPy."""
+
+import itertools
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import jax
+import numpy as np
+
+from .mode_cover import Cover, cheapest_covers, pack
+from .trig import LARGEST_UNGUARDED, QUARTER_TURN
+
+MAX_COMPONENT = 2**14
+_TILE_BEADS = 384  # longer float32 sums would lose too many digits, and longer tables leave the cache
+_STEP_BYTES = {"cpu": 2**18, "gpu": 2**24}
+_STATIC = {"static": True}
+
+
+class Product(NamedTuple):
+    """The waves (4, rows) and (4, columns) of one matrix product; a direct sum has no columns."""
+
+    rows: np.ndarray
+    columns: np.ndarray
+
+
+class Tiling(NamedTuple):
+    """How one sum over beads is cut up: `steps` in turn, each of `tiles` side by side, each of `beads`."""
+
+    steps: int
+    tiles: int
+    beads: int
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True, eq=False)
+class ModePlan:
+    """A pytree from `plan_modes`. Plans of equal shapes share one compiled function."""
+
+    products: tuple[Product, ...]
+    entries: np.ndarray  # (4, K): where cos·cos, sin·sin, sin·cos and cos·sin are in the flattened products
+    weights: np.ndarray  # (3, K): the factors of the last three
+    counts: tuple[int, ...] = field(metadata=_STATIC)
+    slices: int = field(metadata=_STATIC)
+    classes: int = field(metadata=_STATIC)
+    platform: str = field(metadata=_STATIC)
+    guarded: bool = field(metadata=_STATIC)
+
+    @property
+    def product_entries(self) -> int:
+        return sum(rows.shape[1] * max(1, columns.shape[1]) for rows, columns in self.products)
+
+    @property
+    def waves(self) -> int:
+        return sum(rows.shape[1] + columns.shape[1] for rows, columns in self.products)
+
+    def tile_bytes(self, beads: int) -> int:
+        return 4 * (self.waves * beads + self.product_entries)
+
+    def tiling(self, count: int) -> Tiling:
+        """The tiling for a species of `count` particles."""
+        beads = count * self.slices // self.classes
+        tiles = -(-beads // _TILE_BEADS)
+        length = -(-beads // (8 * tiles)) * 8 if beads > 4 else beads
+        most = 1 if self.platform == "cpu" else max(1, _STEP_BYTES["gpu"] // self.tile_bytes(length))
+        steps = -(-tiles // most)
+        return Tiling(steps, -(-tiles // steps), length)
+
+    def sums_per_step(self, count: int) -> int:
+        """How many sums over beads a CPU works on at once: as many as fit its cache."""
+        return max(1, _STEP_BYTES["cpu"] // self.tile_bytes(self.tiling(count).beads))
+
+    @property
+    def bytes_per_frame(self) -> int:
+        """The working memory that one more frame in a batch costs, its positions and modes included."""
+        total = 12 * self.slices * sum(self.counts)
+        for count in self.counts:
+            steps, tiles, beads = self.tiling(count)
+            one_sum = (48 if self.guarded else 36) * steps * tiles * beads + 24 * self.entries.shape[1]
+            if self.platform != "cpu":
+                one_sum += tiles * self.tile_bytes(beads) + 20 * self.product_entries
+            total += self.classes * one_sum
+        return total
+
+
+def _waves(doubled: np.ndarray) -> np.ndarray:
+    """The cosine and then the sine of each vector."""
+    shifts = np.tile([0, -QUARTER_TURN], len(doubled))
+    return np.vstack([np.repeat(doubled, 2, axis=0).T, shifts]).astype(np.int32)
+
+
+def _lay_out(cover: Cover, triples: np.ndarray) -> tuple[Product, np.ndarray, np.ndarray]:
+    """A cover's product, each member's four entries in it, and the sign of each member's offset."""
+    centres = cover.stride * (2 * cover.corners + np.array(cover.shape) - 1)
+    _, first, block = np.unique(pack(centres), return_index=True, return_inverse=True)
+    offsets = 2 * triples[cover.members] - centres
+    signs = np.sign(pack(offsets))
+    row = 2 * block * cover.columns
+    if cover.columns == 1:
+        product = Product(_waves(centres[first]), np.zeros((4, 0), np.int32))
+        return product, np.stack([row, row, row + 1, row]), signs
+    used, first_use, column = np.unique(np.abs(pack(offsets)), return_index=True, return_inverse=True)
+    shared = np.zeros((cover.columns // 2, 3), np.int64)
+    shared[: len(used)] = (offsets * signs[:, None])[first_use]
+    entry = row + 2 * column
+    entries = np.stack([entry, entry + cover.columns + 1, entry + cover.columns, entry + 1])
+    return Product(_waves(centres[first]), _waves(shared)), entries, signs
+
+
+def _check(triples: np.ndarray, counts: tuple[int, ...], slices: int, classes: int, platform: str) -> None:
+    if triples.ndim != 2 or triples.shape[1] != 3 or not len(triples) or triples.dtype.kind not in "iu":
+        raise ValueError(f"triples must be integers of shape (K, 3), not {triples.dtype} {triples.shape}")
+    if triples.max() > MAX_COMPONENT or triples.min() < -MAX_COMPONENT:
+        raise ValueError(f"a wavevector has a component past the limit of {MAX_COMPONENT}")
+    if not counts or min(counts) < 1:
+        raise ValueError(f"every species needs at least one particle, but the counts are {counts}")
+    if slices < 1 or classes < 1 or slices % classes:
+        raise ValueError(f"{classes} classes do not divide {slices} slices")
+    if platform not in _STEP_BYTES:
+        raise ValueError(f"the platform must be 'cpu' or 'gpu', not {platform!r}")
+
+
+def plan_modes(
+    triples: np.ndarray, counts: tuple[int, ...], slices: int, classes: int = 1, platform: str = "cpu"
+) -> ModePlan:
+    """Plan `density_modes` for a list of wavevectors.
+
+    Args:
+        triples: Integers (K, 3) in any order and with any signs.
+        counts: The particles of each species, which are contiguous on the particle axis.
+        slices: The slices of a path.
+        classes: A divisor of `slices`. Class t averages over the slices α with α mod classes = t.
+        platform: `"cpu"` works through a batch in pieces that fit the cache, `"gpu"` on all of it at once.
+    """
+    triples = np.asarray(triples)
+    _check(triples, counts, slices, classes, platform)
+    triples = triples.astype(np.int64)
+    flips = np.where(pack(triples) < 0, -1, 1)
+    triples = triples * flips[:, None]
+    products, start = [], 0
+    entries, signs = np.empty((4, len(triples)), np.int32), np.empty(len(triples))
+    for cover in cheapest_covers(triples):
+        product, own_entries, signs[cover.members] = _lay_out(cover, triples)
+        entries[:, cover.members] = start + own_entries
+        start += 2 * cover.blocks * cover.columns
+        products.append(product)
+    # exp(−i(a ± b)) = cos a cos b ∓ sin a sin b − i(sin a cos b ± cos a sin b); a flip conjugates it.
+    weights = np.stack([-signs, -flips, -flips * signs]).astype(np.float32)
+    longest = max(np.abs(waves[:3]).sum(axis=0).max(initial=0) for waves in itertools.chain(*products))
+    guarded = bool(longest > 2 * LARGEST_UNGUARDED)
+    counts = tuple(map(int, counts))
+    return ModePlan(tuple(products), entries, weights, counts, int(slices), int(classes), platform, guarded)
