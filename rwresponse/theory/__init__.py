@@ -2,5 +2,13 @@
 
 from .free_paths import sample_ideal
 from .ideal_gas import IdealGas
+from .models import ideal_quadratic_response, lindhard, rpa, screened_quadratic_response
 
-__all__ = ["IdealGas", "sample_ideal"]
+__all__ = [
+    "IdealGas",
+    "ideal_quadratic_response",
+    "lindhard",
+    "rpa",
+    "sample_ideal",
+    "screened_quadratic_response",
+]

@@ -31,10 +31,10 @@ class Projection:
     def occupations(self, exponents: np.ndarray) -> np.ndarray:
         """The mean number of particles in a level, for each βE in `exponents`."""
         factors = np.exp(self.log_fugacity - exponents)
-        return sum(
-            (weight * phase * factors / (1 + self.eta * phase * factors)).real
-            for phase, weight in zip(self.phases, self.weights, strict=True)
-        )
+        total = np.zeros_like(factors)
+        for phase, weight in zip(self.phases, self.weights, strict=True):
+            total += (weight * phase * factors / (1 + self.eta * phase * factors)).real
+        return total
 
 
 def project(exponents: np.ndarray, count: int, statistics: str) -> Projection:

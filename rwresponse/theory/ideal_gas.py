@@ -135,7 +135,7 @@ class IdealGas:
         self, potentials: Harmonic | Sequence[Harmonic], species: str
     ) -> Iterator[tuple[PlaneWaves, PerturbedGas]]:
         """The equilibrium of each covered species that feels a potential."""
-        listed = potentials if isinstance(potentials, list | tuple) else [potentials]
+        listed: list = list(potentials) if isinstance(potentials, list | tuple) else [potentials]
         if not all(isinstance(term, Harmonic) for term in listed):
             raise InputError(f"potentials must be a list of Harmonic, not {potentials!r:.80}")
         felt = [(term, self.system.species_weights(term.species)) for term in listed if term.amplitude]

@@ -35,7 +35,7 @@ def harmonic_response(
     slopes = [slope - (weights @ slope).real for slope in slopes]
     grand = [np.ones_like(weights)]
     for term in terms[1:]:
-        grand.append(sum(slopes[j] * grand[term - 1 - j] for j in range(term)) / term)
+        grand.append(np.mean([slopes[j] * grand[term - 1 - j] for j in range(term)], axis=0))
     partition = [(weights @ part).real for part in grand]
     ratio: list[float] = []
     for term in terms:

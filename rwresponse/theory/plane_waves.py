@@ -37,8 +37,8 @@ class PlaneWaves:
         reach = [int(math.sqrt(highest / self._unit) * edge / self.box[0]) + 1 for edge in self.box]
         if math.prod(2 * n + 1 for n in reach) > 2 * MAX_STATES:
             raise InputError(
-                f"the exact ideal gas of mass {self.mass:g} needs more than the limit of {MAX_STATES:,} plane "
-                "waves: its thermal wavelength is far shorter than the box"
+                f"the exact ideal gas of mass {self.mass:g} needs more than the limit of {MAX_STATES:,} "
+                "plane waves: its thermal wavelength is far shorter than the box"
             )
         grid = np.stack(
             np.meshgrid(*(np.arange(-n, n + 1, dtype=np.int32) for n in reach), indexing="ij"), -1

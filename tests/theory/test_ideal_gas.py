@@ -92,6 +92,24 @@ def test_sixty_six_cold_fermions_match_the_recursion_in_high_precision(polarizat
     assert gas.response([1, 0, 0], species="up") == pytest.approx([float(chi)], rel=1e-11)
 
 
+def test_nonlinear_response_of_sixty_six_cold_fermions_sums_to_the_diagonalised_density():
+    system = electron_gas(2.0, 0.5, 66)
+    gas, q, amplitude = IdealGas(system, 50), np.array([1, 1, 0]), 0.1 / system.beta
+    for harmonic in (1, 2, 3):
+        terms = [gas.response(q, harmonic, n)[0] * amplitude**n for n in range(harmonic, 6, 2)]
+        exact = gas.density(Harmonic(q, amplitude=amplitude), harmonic * q)[0]
+        assert sum(terms) == pytest.approx(exact, abs=0.05 * abs(terms[-1]))
+
+
+def test_two_waves_match_reference():
+    # From the same independent code: the density at q₁ + q₂ has an A³ term as large as its A² term.
+    gas, pair, amplitudes = IdealGas(three("fermi"), 10), [(3, 0, 0), (-2, 0, 0)], np.linspace(-0.01, 0.01, 6)
+    density = [gas.density([Harmonic(q, amplitude=a) for q in pair], [1, 0, 0])[0] for a in amplitudes]
+    powers = np.polynomial.polynomial.polyfit(amplitudes, density / amplitudes**2, 5)
+    assert powers[:3] == pytest.approx([1.84896e-02, -1.88162e-02, -5.54131e-02], rel=1e-5)
+    assert 2 * gas.quadratic_response(pair) == pytest.approx([1.84896e-02], rel=1e-5)
+
+
 @pytest.mark.parametrize("slices", [1, 3, None])
 @pytest.mark.parametrize(("statistics", "count", "beta"), [("fermi", 9, 9.0), ("bose", 12, 16.0)])
 def test_series_sums_to_the_diagonalised_density(slices, statistics, count, beta):
