@@ -1,6 +1,6 @@
 """Each variable and coordinate of a result, declared once with its description and dimension."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import xarray as xr
 
@@ -38,6 +38,10 @@ VARIABLES = {
     "F": Variable("F(q, τ)"),
     "S": Variable("S(q)"),
     "G": Variable("G(q)"),
+    "chi1_ideal": Variable("ideal χ₀⁽¹⁾", length=-3, energy=-1),
+    "free_energy_term": Variable("term of the stiffness series", energy=1),
+    "free_energy_series": Variable("stiffness series up to this order", energy=1),
+    "free_energy_residual": Variable("F − F₀ minus the stiffness series", energy=1),
     "amplitude_max": Variable("largest amplitude in the fit", energy=1),
     "terms": Variable("number of terms kept"),
     "reduced_chi_squared": Variable("noise-averaged reduced χ²"),
@@ -65,6 +69,11 @@ VARIABLES = {
     "measured": Variable("measured species"),
     "perturbed": Variable("perturbed species"),
 }
+_RESPONSES = ("chi", "chi1", "chi2", "chi3", "chi3_first_harmonic", "chi4")
+for _name in (*_RESPONSES, "G", "S", "density", "induced_density", "free_energy"):
+    _limit = VARIABLES[_name]
+    VARIABLES[f"c_{_name}"] = replace(_limit, long_name=f"coefficient of P⁻² in {_limit.long_name}")
+    VARIABLES[f"misfit_{_name}"] = Variable(f"χ² of the fit in P⁻² to {_limit.long_name}")
 for _axis in "xyz":
     VARIABLES[f"n{_axis}"] = Variable(f"{_axis} index of the wavevector")
 for _leg, _subscript in enumerate("₁₂₃₄", start=1):

@@ -124,7 +124,7 @@ def _screening(system: System, k: np.ndarray, G: OfWavenumber) -> np.ndarray:
 def _pair_geometry(
     k1: ArrayLike, k2: ArrayLike, cos_theta: ArrayLike
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    cosine = _real_array("cos_theta", cos_theta)
+    cosine = real_array("cos_theta", cos_theta)
     if (np.abs(cosine) > 1 + _ROUNDING).any():
         raise InputError("cos_theta must lie between -1 and 1")
     arrays = _wavenumbers("k1", k1), _wavenumbers("k2", k2), np.clip(cosine, -1, 1)
@@ -137,13 +137,13 @@ def _pair_geometry(
 
 
 def _wavenumbers(name: str, values: ArrayLike) -> np.ndarray:
-    array = _real_array(name, values)
+    array = real_array(name, values)
     if ((array < 0) | (array > _MAX_WAVENUMBER)).any():
         raise InputError(f"{name} is the length of a wavevector, from 0 to {_MAX_WAVENUMBER:g} per bohr")
     return array
 
 
-def _real_array(name: str, values: ArrayLike) -> np.ndarray:
+def real_array(name: str, values: ArrayLike) -> np.ndarray:
     try:
         array = np.asarray(values)
     except ValueError:
