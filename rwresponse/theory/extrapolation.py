@@ -15,7 +15,7 @@ from ..statistics.jackknife import estimates, join_independent, replicates, stan
 from .selection import CONTINUOUS, slices_of
 
 MAX_RUNS = 100
-_SETTINGS_THAT_CHANGE_VALUES = ("kind", "method", "rule", "finite_size", "finite_slices")
+_SETTINGS_THAT_CHANGE_VALUES = ("kind", "method", "rule", "perturbation", "finite_size", "finite_slices")
 _IMPLAUSIBLE = 1e-4
 
 
@@ -67,6 +67,7 @@ def extrapolate_slices(results: Iterable[xr.Dataset]) -> xr.Dataset:
         "extrapolated_slices": slices,
         "degrees_of_freedom": len(runs) - 2,
         "samples_digest": "+".join(str(run.attrs.get("samples_digest")) for run in runs),
+        "warnings": " ".join(dict.fromkeys(str(run.attrs.get("warnings", "")) for run in runs)).strip(),
         "blocks": sum(int(run.attrs["blocks"]) for run in runs),
     }
     return new_result("extrapolate_slices", {**variables, "reliable": reliable}, **shared)

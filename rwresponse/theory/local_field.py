@@ -63,7 +63,7 @@ def _slice_correction(chi: xr.Dataset, system: System, triples: np.ndarray) -> n
     slices = slices_of(chi)
     if slices is None:
         return np.zeros(len(triples))
-    if chi.attrs.get("kind") not in _PRIMITIVE_KINDS:
+    if chi.attrs.get("kind") not in _PRIMITIVE_KINDS and chi.attrs.get("rule") != "trapezoid":
         raise InputError(
             f"the finite-P correction is for results of response and fit_response. One of "
             f"{chi.attrs.get('kind')!s:.40} has another error in P: pass finite_slices=False"

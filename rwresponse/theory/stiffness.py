@@ -35,8 +35,8 @@ def stiffness_series(
     """The total F − F₀ as a power series in A, term by term, beside the measured free energy.
 
     Args:
-        chi: A result of `response` or `fit_response`, with the first harmonic. Joint perturbations of
-            several species, with any weights, are covered.
+        chi: A result of `response` or `fit_response`, of a homogeneous run, with the first harmonic. Joint
+            perturbations of several species, with any weights, are covered.
         curves: A result of `reweight` from the same draws, or just amplitudes in hartree. The series is
             given at the wavevectors and perturbations that `chi` and `curves` share.
         independent: Allow `curves` to come from another run, which shares no draws with that of `chi`.
@@ -46,6 +46,11 @@ def stiffness_series(
         `free_energy_term` and `free_energy_series`, the sum up to that order, and `reliable`. With a result
         of `reweight`, also its `free_energy`, and `free_energy_residual`, which is that minus the series.
     """
+    if not system_of(chi).homogeneous:
+        raise InputError(
+            "the stiffness series needs a homogeneous run: otherwise F − F₀ starts with the unperturbed "
+            "density times A, which χ does not hold"
+        )
     response, header = coefficients(chi), header_of(chi)
     if not isinstance(curves, xr.Dataset):
         terms, reliable = _terms(response, _amplitudes(curves))
@@ -108,9 +113,7 @@ def _terms(response: xr.Dataset, amplitudes: np.ndarray) -> tuple[xr.DataArray, 
 def _orders(response: xr.Dataset) -> list[int]:
     """The orders of χ that contribute, which must leave no gap."""
     present = response["order"].values.tolist()
-    # Without translation symmetry the unperturbed density and the even orders contribute as well.
-    lowest, step = (1, 2) if system_of(response).homogeneous else (0, 1)
-    needed = list(range(lowest, max(*present, lowest) + 1, step))
+    needed = list(range(1, max(present) + 1, 2))
     if missing := [order for order in needed if order not in present]:
         raise InputError(f"the series needs χ at order {missing[0]}, but the result has the orders {present}")
     return needed

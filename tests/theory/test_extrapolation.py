@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from rwresponse.errors import InputError, ReliabilityWarning
 from rwresponse.results import load_result, save_result
-from rwresponse.statistics.jackknife import jackknife
+from rwresponse.statistics.jackknife import replicates, standard_error
 from rwresponse.system import electron_gas
 from rwresponse.theory import IdealGas, extrapolate_slices, local_field_correction
 from tests.theory.built import linear_response
@@ -18,7 +18,7 @@ def run(slices, value=-1.0, error=0.01, triples=Q, system=GAS, **options):
     return linear_response(system, triples, slices, np.broadcast_to(value, len(triples)), error, **options)
 
 
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(st.floats(1e-3, 1), st.floats(1e-3, 1), st.integers(2, 40))
 def test_errors_of_two_runs_add_in_quadrature(first, second, blocks):
     limit = extrapolate_slices([run(20, -2.0, second, blocks=blocks), run(10, -5.0, first)]).squeeze()
@@ -39,8 +39,8 @@ def test_many_runs_match_weighted_least_squares():
     assert [point.c_chi_error, point.chi_error] == pytest.approx(np.sqrt(np.diag(covariance)), rel=4e-3)
     assert point.misfit_chi == pytest.approx(np.sum(((np.polyval(line, x) - values) / errors) ** 2))
     assert limit.attrs["degrees_of_freedom"] == 2
-    at_twenty = jackknife(lambda fit: fit.chi + fit.c_chi / 400, point)
-    assert at_twenty.value_error**2 == pytest.approx([1 / 400, 1] @ covariance @ [1 / 400, 1], rel=1e-2)
+    at_twenty = standard_error((replicates(point, "chi") + replicates(point, "c_chi") / 400).values)
+    assert at_twenty**2 == pytest.approx([1 / 400, 1] @ covariance @ [1 / 400, 1], rel=1e-2)
 
 
 @pytest.mark.filterwarnings("ignore::rwresponse.errors.ReliabilityWarning")

@@ -131,7 +131,7 @@ def of_system(chi, system):
         ),
         (lambda chi: chi.assign_coords(perturbed=["up"]), "perturbed = 'all'"),
         (lambda chi: chi.assign_coords(harmonic=[2]), "harmonic 1"),
-        (lambda chi: chi.assign_attrs(kind="itcf_response"), "finite_slices=False"),
+        (lambda chi: chi.assign_attrs(kind="imaginary_time"), "finite_slices=False"),
         (lambda chi: chi.isel(block=slice(4)), "every block"),
         (lambda chi: chi.isel(q=[]), "no value"),
         (lambda chi: chi.chi, "whole result"),

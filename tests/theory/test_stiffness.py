@@ -11,6 +11,7 @@ from rwresponse.theory import IdealGas, stiffness_series
 from tests.theory.built import result
 
 SYSTEM = System(6.0, 3.0, [Species("a", 3), Species("b", 2, 2.0, statistics="bose")])
+TRAPPED = System(SYSTEM.box, SYSTEM.beta, SYSTEM.species, homogeneous=False)
 GAS = IdealGas(SYSTEM, 4)
 Q, AMPLITUDES = [(1, 0, 0), (1, 1, 0)], [-0.02, 0.04]
 WEIGHTS = {"a": (1, 0), "all": (1, 1), "joint": (0.5, -2)}
@@ -95,6 +96,7 @@ def test_a_missing_or_flagged_coefficient_spoils_the_sums_from_there_on(chi):
         (lambda chi, curves: (chi, [np.nan]), "finite"),
         (lambda chi, curves: (chi, []), "one or more"),
         (lambda chi, curves: (chi, curves.free_energy[0, :, 0]), "whole result"),
+        (lambda chi, curves: (chi.assign_attrs(system=TRAPPED.to_json()), 0.1), "homogeneous"),
         (lambda chi, curves: (curves, chi), "has no chi"),
         (lambda chi, curves: (chi, curves.assign_attrs(slices=8)), "P = 8"),
         (lambda chi, curves: (chi.isel(q=0), curves.isel(q=1)), "no wavevector"),
