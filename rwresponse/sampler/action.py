@@ -20,7 +20,8 @@ def cubic_remainder(c: np.ndarray, u: float, v: float, w: float) -> float:
     t0p1 = c[7] + s * (c[8] + s * (c[9] + s * (c[10] + s * c[11])))
     t0p2 = c[12] + s * (c[13] + s * c[14]) + p * c[15]
     t1 = c[16] + s * (c[17] + s * (c[18] + s * c[19])) + p * (c[20] + s * c[21]) + t * c[22]
-    return t0p0 + p * (t0p1 + p * t0p2) + t * t1
+    denominator = _ONE + s * (c[23] + s * (c[24] + s * c[25])) + p * (c[26] + s * c[27]) + t * c[28]
+    return (t0p0 + p * (t0p1 + p * t0p2) + t * t1) / denominator
 
 
 @inlined

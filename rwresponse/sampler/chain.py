@@ -48,12 +48,12 @@ class Outcome:
 class MarkovChain:
     """Its draws depend on the job and its index alone, not on how they are cut into calls and commits."""
 
-    def __init__(self, job: Job, index: int) -> None:
-        self._job, self._index = job, index
+    def __init__(self, job: Job, index: int, advance: Callable[[int], None]) -> None:
+        self._job, self._index, self._advance = job, index, advance
         self._rng = np.random.Generator(np.random.SFC64(np.random.SeedSequence(job.seed, spawn_key=(index,))))
         self._walker = new_walker(job.model, self._rng)
 
-    def run(self, advance: Callable[[int], None]) -> Outcome:
+    def run(self) -> Outcome:
         job = self._job
         with ChainWriter(job.path, self._index) as writer:
             if writer.committed:
@@ -64,7 +64,7 @@ class MarkovChain:
             buffer = new_draws(job.model, writer.chunk_draws)
             while writer.committed < job.draws:
                 room = writer.chunk_draws - writer.committed % writer.chunk_draws
-                draws = self._draw(buffer.part(0, min(room, job.draws - writer.committed)), advance)
+                draws = self._draw(buffer.part(0, min(room, job.draws - writer.committed)))
                 state = {"warmup": warmup, **saved_state(self._walker, self._rng)}
                 writer.append(draws.positions, draws.sign, draws.permutation, {ENERGY: draws.energy}, state)
         return Outcome(self._walker.tally, self._walker.tuning, int(warmup[0]), bool(warmup[1]))
@@ -90,16 +90,17 @@ class MarkovChain:
     def _sweep(self, count: int) -> Draws:
         draws = new_draws(self._job.model, count, positions=False)
         self._fill(draws, 1)
+        self._advance(0)  # shows that the run is alive
         return draws
 
-    def _draw(self, buffer: Draws, advance: Callable[[int], None]) -> Draws:
+    def _draw(self, buffer: Draws) -> Draws:
         """Fill the buffer, or as much of it as is made before the next commit is due."""
         model, sweeps = self._job.model, self._job.sweeps_per_draw
         step = max(1, _PAIRS_PER_CALL // (len(model.charge) ** 2 * model.slices * sweeps))
         filled, deadline = 0, time.monotonic() + _SECONDS_BETWEEN_COMMITS
-        while filled < len(buffer.sign) and time.monotonic() < deadline:
+        while filled < len(buffer.sign) and (filled == 0 or time.monotonic() < deadline):
             part = buffer.part(filled, filled + step)
             self._fill(part, sweeps)
             filled += len(part.sign)
-            advance(len(part.sign))
+            self._advance(len(part.sign))
         return buffer.part(0, filled)

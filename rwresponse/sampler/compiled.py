@@ -11,7 +11,7 @@ import numba
 _OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 # For functions that only compiled code calls. Leaving out their wrappers saves compile time.
-_UNWRAPPED = _OPTIONS | {"no_cpython_wrapper": True}
+_UNWRAPPED: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 inner: Callable[[Callable], Callable] = numba.njit(**_UNWRAPPED)
 inlined: Callable[[Callable], Callable] = numba.njit(forceinline=True, **_UNWRAPPED)
 

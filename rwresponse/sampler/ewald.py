@@ -3,15 +3,26 @@
 Lengths are in units of the shortest edge, so the potential is in units of its inverse.
 """
 
-import functools
 import itertools
 import math
 
 import numpy as np
 from scipy.special import erf, erfc
 
-# Powers of u + v + w, uv + vw + wu and uvw, for u, v, w = x², y², z², as `action` evaluates them.
-CUBIC_POWERS = [(a, b, c) for c in range(3) for b in range(4) for a in range(7) if a + 2 * b + 3 * c <= 6]
+# In a cube the remainder is a ratio of polynomials in u + v + w, uv + vw + wu and uvw, of the squares
+# u, v, w = x², y², z², with degrees 6 and 3, in the order of `action.cubic_remainder`. They minimise
+# |numerator − remainder × denominator|² on 14³ Chebyshev points of an octant. That fit is ill-conditioned, so
+# it is not repeated at run time: its last digits, and with them the draws, would depend on the BLAS in use.
+# fmt: off
+_NUMERATOR = (
+    -2.837297, 0.46157607, 14.804435, -14.952361, -3.8446596, 23.250963, -18.830917, -57.857105,
+    35.873295, 40.907547, -163.91753, 129.61154, -23.87666, 259.6397, -203.65247, -2.2821398,
+    147.8258, -222.0904, 217.49234, -121.41913, -410.65295, 88.08189, 1267.1359,
+)
+_DENOMINATOR = (
+    0.5755449, -3.7040355, 3.507084, 14.933421, -7.4234467, -27.802616,
+)
+# fmt: on
 TABLE_STEPS = 80  # grid steps in the shortest edge
 
 _SPLITTING = 4.0
@@ -41,17 +52,8 @@ def madelung(edges: np.ndarray) -> float:
 
 
 def remainder(edges: np.ndarray) -> np.ndarray:
-    """Polynomial coefficients for a cube, and a table to interpolate for any other box."""
-    return _cubic_coefficients() if (edges == 1).all() else _table(edges)
-
-
-@functools.cache
-def _cubic_coefficients() -> np.ndarray:
-    axis = 0.5 * np.sin(np.linspace(0, math.pi / 2, 14))  # Chebyshev points keep the largest error low
-    u, v, w = np.meshgrid(*[axis**2] * 3, indexing="ij")
-    terms = [(u + v + w) ** a * (u * v + v * w + w * u) ** b * (u * v * w) ** c for a, b, c in CUBIC_POWERS]
-    exact = remainder_on_grid([axis] * 3, np.ones(3))
-    return np.linalg.lstsq(np.reshape(terms, (len(terms), -1)).T, exact.ravel())[0].astype(np.float32)
+    """Coefficients for a cube, and a table to interpolate for any other box."""
+    return np.array(_NUMERATOR + _DENOMINATOR, np.float32) if (edges == 1).all() else _table(edges)
 
 
 def _table(edges: np.ndarray) -> np.ndarray:

@@ -163,7 +163,7 @@ def shift_cycles(model: Model, walker: Walker, rng: Generator, species: int) -> 
 
 @inner
 def relabel_paths(model: Model, walker: Walker, rng: Generator) -> None:
-    """Let alike particles, such as the two spins, trade paths that close on themselves. It costs no action."""
+    """Let alike particles, such as the two spins, trade paths that close on themselves, at no cost."""
     beads, successor = walker.beads, walker.successor
     for i in range(len(beads)):
         j = int(rng.random() * len(beads))

@@ -4,6 +4,7 @@ import logging
 import math
 import sys
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -22,9 +23,28 @@ _STUCK_ACCEPTANCE = 0.02
 def announce(text: str, progress: bool | None) -> None:
     """Log a line, and show it beside the progress bar unless logging already does."""
     logger.info("%s", text)
-    logged = logger.isEnabledFor(logging.INFO) and logger.hasHandlers()
-    if not logged and (interactive() if progress is None else progress):
+    if not _logging_shows_info() and (interactive() if progress is None else progress):
         print(text, file=sys.stderr)
+
+
+@contextmanager
+def logged_to_stderr() -> Iterator[None]:
+    """Show the log even where no one watches, as in a batch queue, unless logging is set up to do so."""
+    if _logging_shows_info():
+        yield
+        return
+    handler, level = logging.StreamHandler(), logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
+def _logging_shows_info() -> bool:
+    return logger.isEnabledFor(logging.INFO) and logger.hasHandlers()
 
 
 def plan(system: System, slices: int, chains: int, draws: int, packed: bool) -> str:

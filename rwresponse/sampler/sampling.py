@@ -98,7 +98,7 @@ def _available_cores() -> int:
 
 def _run_chains(job: Job, chains: int, workers: int, advance: Callable[[int], None]) -> list[Outcome]:
     def run(index: int) -> Outcome:
-        return MarkovChain(job, index).run(advance)
+        return MarkovChain(job, index, advance).run()
 
     pool = ThreadPoolExecutor(min(workers, chains), thread_name_prefix="rwresponse-chain")
     try:

@@ -17,7 +17,7 @@ from .chain import ENERGY
 
 SOURCE = "rwresponse.sample"
 # Raise this whenever a seed would give other draws, so that no run is continued by different moves.
-ALGORITHM = 1
+ALGORITHM = 2
 
 
 @contextmanager
@@ -67,6 +67,10 @@ def _create(path: PathLike, system: System, settings: dict[str, Any], draws: int
         if overwrite or not (Path(path).expanduser() / "zarr.json").is_file():
             raise
         raise FileExistsError(f"{error} To continue it, pass resume=True (--resume).") from None
+    except StoreError:
+        raise
+    except OSError as error:
+        raise StoreError(f"could not create {path}: {error.strerror or error}") from error
 
 
 def _check_settings(path: PathLike, header: Header, system: System, settings: dict[str, Any]) -> None:

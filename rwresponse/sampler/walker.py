@@ -74,6 +74,8 @@ def restore_state(walker: Walker, rng: np.random.Generator, state: dict[str, np.
             raise ValueError(f"{name!r} is missing or has the wrong shape")
     if not np.array_equal(np.sort(state["successor"]), np.arange(len(walker.successor))):
         raise ValueError("'successor' is not a permutation")
+    if not ((state["tuning"] > 0) & (state["tuning"] < 1e9)).all():
+        raise ValueError("'tuning' is out of range")
     for name in _SAVED:
         getattr(walker, name)[...] = state[name]
     words = state["random"]
