@@ -82,6 +82,12 @@ def distinct_triples(triples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return triples.reshape(-1, 3)[first], index.reshape(triples.shape[:-1]).astype(np.int32)
 
 
+def upper_half(triples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of each ±n the one whose first nonzero component is positive, and the sign that gives n back."""
+    signs = np.where(keys(triples) < keys(np.zeros(3)), -1, 1)
+    return triples * signs[..., None], signs
+
+
 def orbits(group: np.ndarray, tuples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The distinct images of each tuple (n, legs, 3) of wavevectors, and the row that each comes from.
 

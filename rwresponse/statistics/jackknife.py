@@ -1,6 +1,6 @@
 """The jackknife. Along the dimension `replicate`, entry 0 uses all blocks and entry b leaves block b out."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,11 @@ def replicates(result: xr.Dataset, name: str) -> xr.DataArray:
     full, left_out = result[name], result[f"{name}_jackknife"]
     if set(left_out.dims) != {*full.dims, "block"} or left_out.sizes["block"] != result.attrs.get("blocks"):
         raise InputError(f"{name}_jackknife no longer holds every block, so its errors would be wrong")
+    return stacked(result, name)
+
+
+def stacked(variables: xr.Dataset | Mapping[str, xr.DataArray], name: str) -> xr.DataArray:
+    full, left_out = variables[name], variables[f"{name}_jackknife"]
     data = np.concatenate([full.values[None], left_out.transpose("block", *full.dims).values])
     return xr.DataArray(data, full.coords, (REPLICATE, *full.dims))
 

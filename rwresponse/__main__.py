@@ -1,0 +1,5 @@
+"""`python -m rwresponse`."""
+
+from .cli import main
+
+main(prog_name="rwresponse")

@@ -1,0 +1,107 @@
+"""What every summing kernel sees of a batch of draws, and the loop that tiles its grid."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+Array = jax.Array | np.ndarray
+Sums = dict[str, jax.Array]
+
+# Sums beside a "log_scale" are stored over exp(log_scale), and "squares" over exp(2 log_scale).
+LOG_SCALE = "log_scale"
+SQUARES = "squares"
+
+
+def static(**options: Any) -> Any:
+    """A dataclass field that is part of the compiled program."""
+    return field(metadata={"static": True}, **options)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Complex:
+    """Real and imaginary parts in separate arrays, which XLA vectorises better than complex numbers."""
+
+    re: jax.Array
+    im: jax.Array
+
+    def __getitem__(self, index: Any) -> "Complex":
+        return Complex(self.re[index], self.im[index])
+
+    def __mul__(self, other: "Complex") -> "Complex":
+        return Complex(self.re * other.re - self.im * other.im, self.re * other.im + self.im * other.re)
+
+    def map(self, function: Callable[[jax.Array], jax.Array]) -> "Complex":
+        return Complex(function(self.re), function(self.im))
+
+    def wide(self) -> "Complex":
+        return self.map(lambda part: part.astype(jnp.float64))
+
+    def overlap(self, other: "Complex") -> jax.Array:
+        """The real part of self × conj(other)."""
+        return self.re * other.re + self.im * other.im
+
+    def combine_species(self, weights: Array) -> "Complex":
+        """From (..., species, draw) to (..., row of weights, draw)."""
+        columns = range(weights.shape[1])
+        return self.map(lambda part: sum(weights[:, s, None] * part[..., s, None, :] for s in columns))  # type: ignore[arg-type, return-value]
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Batch:
+    """Draws that pad a batch repeat a real one, with sign zero."""
+
+    modes: Complex  # float32 (wavevector, species, class of slices, draw)
+    sign: jax.Array
+    positions: jax.Array | None
+    tile_size: int = static()  # how many numbers one step of a loop over the grid may hold
+
+    @property
+    def path_modes(self) -> Complex:
+        return self.modes[:, :, 0]
+
+
+class Kernel(Protocol):
+    """A JAX pytree that reduces a batch to float64 sums. The first axis of each sum runs over its grid."""
+
+    def __call__(self, batch: Batch) -> Sums: ...
+
+
+def sum_products(spec: str, left: jax.Array, right: jax.Array) -> jax.Array:
+    return jnp.einsum(spec, left, right, precision="highest")
+
+
+def reduce_rows(
+    function: Callable[[Any], Any],
+    rows: Any,
+    owner: Array,
+    owners: int,
+    rows_per_tile: int,
+    maximum: bool = False,
+) -> Any:
+    """Apply `function` to tiles of `rows`, and add each row's results to its owner's, or keep the largest."""
+    tiles = -(-len(owner) // max(rows_per_tile, 1))
+    size = -(-len(owner) // tiles)
+
+    def tiled(array: Array, **padding: Any) -> jax.Array:
+        widths = [(0, tiles * size - len(array))] + [(0, 0)] * (array.ndim - 1)
+        return jnp.pad(array, widths, **padding).reshape(tiles, size, *array.shape[1:])
+
+    def step(totals: Any, tile: tuple[Any, jax.Array]) -> tuple[Any, None]:
+        def collect(total: jax.Array, values: jax.Array) -> jax.Array:
+            slots = total.at[tile[1]]
+            return slots.max(values, mode="drop") if maximum else slots.add(values, mode="drop")
+
+        return jax.tree.map(collect, totals, function(tile[0])), None
+
+    rows = jax.tree.map(lambda array: tiled(array, mode="edge"), rows)
+    shapes = jax.eval_shape(function, jax.tree.map(lambda array: array[0], rows))
+    start = jax.tree.map(
+        lambda s: jnp.full((owners, *s.shape[1:]), -jnp.inf if maximum else 0, s.dtype), shapes
+    )
+    return jax.lax.scan(step, start, (rows, tiled(owner, constant_values=owners)))[0]

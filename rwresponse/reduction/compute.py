@@ -1,0 +1,76 @@
+"""Where a pass runs, and with how much memory."""
+
+import os
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+
+from ..checks import one_of, whole_number
+from ..errors import InputError
+from ..files import PathLike
+
+_BYTE_UNITS = {"b": 1, "kb": 1e3, "mb": 1e6, "gb": 1e9, "tb": 1e12}
+_BYTE_UNITS |= {"kib": 2**10, "mib": 2**20, "gib": 2**30, "tib": 2**40}
+
+
+@dataclass(frozen=True)
+class Compute:
+    """How to run an analysis. None of this changes a result beyond rounding.
+
+    Attributes:
+        device: `"auto"` for JAX's default, `"cpu"` or `"gpu"`. All local devices of that kind are used.
+        workers: Threads that read and compute. By default one a core, or two a GPU so that reading overlaps.
+        memory: The budget for the draws in work, in bytes or as text such as `"4 GB"`. It sets the batch size.
+        client: A `dask.distributed.Client`, or the address of its scheduler. Workers read their own chunks.
+        progress: Whether to draw a progress bar. By default only in a terminal or a notebook.
+        checkpoint: A file that keeps the block sums, from which an interrupted pass continues.
+    """
+
+    device: str = "auto"
+    workers: int | None = None
+    memory: int | str = "1 GB"
+    client: Any = None
+    progress: bool | None = None
+    checkpoint: PathLike | None = None
+
+    def __post_init__(self) -> None:
+        device = "gpu" if str(self.device).lower() == "cuda" else self.device
+        object.__setattr__(self, "device", one_of("device", device, ("auto", "cpu", "gpu")))
+        if self.workers is not None:
+            whole_number("workers", self.workers, high=1024)
+        whole_number("memory, in bytes,", self.memory_bytes, low=10**6)
+
+    @property
+    def memory_bytes(self) -> int:
+        """The memory budget as a number."""
+        if not isinstance(self.memory, str):
+            return (
+                int(self.memory)
+                if isinstance(self.memory, float) and self.memory.is_integer()
+                else self.memory
+            )
+        match = re.fullmatch(r"\s*(\d{1,15}\.?\d*)\s*([a-z]+)\s*", self.memory.lower(), re.ASCII)
+        if not match or match[2] not in _BYTE_UNITS:
+            raise InputError(f"memory must be a size such as '500 MB' or '4 GB', not {self.memory!r:.40}")
+        return int(float(match[1]) * _BYTE_UNITS[match[2]])
+
+
+def local_devices(device: str) -> list[jax.Device]:
+    try:
+        return list(jax.local_devices(backend=None if device == "auto" else device))
+    except RuntimeError:
+        raise InputError(
+            f"device={device!r} was asked for, but JAX finds no such device. For a GPU, install the extra "
+            "'cuda' and check the driver with `rwresponse doctor`; otherwise use device='cpu'."
+        ) from None
+
+
+def thread_count(compute: Compute, devices: list[jax.Device]) -> int:
+    if compute.workers:
+        return compute.workers
+    if devices[0].platform != "cpu":
+        return 2 * len(devices)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(min(cores, 32), len(devices))
