@@ -178,7 +178,9 @@ class System:
             raise InputError(f"not a valid description of a system: {error!s:.200}") from None
 
 
-def electron_gas(rs: float, theta: float, n: int, polarization: float = 0.0, interacting: bool = True) -> System:
+def electron_gas(
+    rs: float, theta: float, n: int, polarization: float = 0.0, interacting: bool = True
+) -> System:
     """The uniform electron gas in a cube, with species `"up"` and `"down"`.
 
     Args:
@@ -194,13 +196,16 @@ def electron_gas(rs: float, theta: float, n: int, polarization: float = 0.0, int
     up = min(max(round(exact_up), 0), n)
     if abs(exact_up - up) > 0.01:
         raise InputError(
-            f"{n} electrons cannot have polarization {polarization:g}; the nearest possible is {2 * up / n - 1:.6g}"
+            f"{n} electrons cannot have polarization {polarization:g}; "
+            f"the nearest possible is {2 * up / n - 1:.6g}"
         )
     box = rs * (4 * math.pi * n / 3) ** (1 / 3)
     fermi_energy = 0.5 * (6 * math.pi**2 * max(up, n - up)) ** (2 / 3) / box**2
     charge = -1.0 if interacting else 0.0
     spins = [
-        Species(name, count, charge=charge, kind="electron") for name, count in (("up", up), ("down", n - up)) if count
+        Species(name, count, charge=charge, kind="electron")
+        for name, count in (("up", up), ("down", n - up))
+        if count
     ]
     return System(box=box, beta=1 / (theta * fermi_energy), species=spins)
 

@@ -1,15 +1,15 @@
 """The estimators: each says what the pass must sum, and makes a result of the sums."""
 
 from .analysis import analyze
+from .coefficients import response
+from .correlation_functions import imaginary_time
 from .cross_species import cross_species_response
-from .diagnose import diagnose
+from .diagnosis import diagnose
 from .fit import fit_response
-from .imaginary_time import imaginary_time
 from .modes import density_modes
-from .perturb import perturb
+from .perturbation import perturb
 from .quadratic import quadratic_response, response_function
-from .response import response
-from .reweight import reweight
+from .reweighting import reweight
 
 __all__ = [
     "analyze",

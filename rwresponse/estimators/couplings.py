@@ -16,7 +16,8 @@ def count_couplings(wavevectors: np.ndarray, targets: np.ndarray, max_order: int
     """
     origin = lattice.keys(np.zeros(3))
     steps = lattice.keys(np.concatenate([wavevectors, -wavevectors])) - origin
-    walks = [(np.zeros(1, dtype=np.int64), np.ones(1))]  # where walks of each length end, and how many do
+    # Where walks of each length end, and how many do.
+    walks: list[tuple[np.ndarray, np.ndarray]] = [(np.zeros(1, dtype=np.int64), np.ones(1))]
     for _ in range((max_order + 1) // 2):
         ends, ways = walks[-1]
         if len(ends) * len(steps) > _MAX_WALKS:

@@ -15,12 +15,12 @@ from ..results.coordinates import text
 from ..runs import Run
 from ..statistics.jackknife import REPLICATE, estimates, stacked
 from .analysis import Analysis, Variables, evaluate, planned_by, uses_symmetry
+from .coefficients import plan_coefficients
 from .couplings import harmonic_powers
 from .fit import fit_curves
 from .health import Health
 from .leading_term import forced, small_amplitudes
-from .response import plan_coefficients
-from .reweight import plan_curves
+from .reweighting import plan_curves
 from .single_wave import WaveGrid
 from .species import with_relabellings, with_total
 
@@ -47,7 +47,8 @@ def _plan(run: Run, q: ArrayLike, method: str, symmetrize: bool, amplitudes: Arr
         joint = plan_curves(grid, settings["amplitudes"])
 
     def finish(totals: Sequence[Totals], health: Health) -> Variables:
-        found, variables = joint.finish(totals, health), {}
+        found = joint.finish(totals, health)
+        variables: Variables = {}
         for name, (harmonic, order, orderings) in _SOURCES.items():
             if method == "cumulant":
                 coefficients = stacked(found, "chi").sel(harmonic=harmonic)

@@ -89,7 +89,7 @@ class Cumulants:
         values = values / np.outer(health.sign_sum, self._images[size])[..., None]
         values = values.reshape(*values.shape[:2], *[len(self._run.system.species)] * size)
         orders = relabellings(self._run.system, self._symmetric)
-        pooled = sum(values[(..., *np.ix_(*[order] * size))] for order in orders) / len(orders)
+        pooled = np.mean([values[(..., *np.ix_(*[order] * size))] for order in orders], axis=0)
         return np.concatenate([pooled, np.zeros_like(pooled[:, :1])], axis=1)
 
 

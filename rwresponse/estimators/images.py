@@ -92,7 +92,7 @@ def _translations(q_bytes: bytes, k_bytes: bytes) -> np.ndarray:
     windings = [sums[sums.any(axis=1)] @ _CANDIDATE_SHIFTS.T for sums in noise]
     options = []
     for length in range(2, _MAX_TRANSLATIONS + 1):
-        left = sum((winding % length == 0).sum(axis=0) / 8**order for order, winding in enumerate(windings))
+        left = 8.0 ** -np.arange(3) @ np.array([(winding % length == 0).sum(axis=0) for winding in windings])
         options.append((left.min(), length, int(left.argmin())))
         if not left.min():
             break

@@ -91,4 +91,4 @@ def _with_total(
 ) -> jax.Array:
     modes = kernel.density_modes(plan, positions, box)[:, 0]
     modes = modes if where is None else modes[..., where]
-    return jnp.concatenate([modes, sum(jnp.split(modes, modes.shape[1], axis=1))], axis=1)  # type: ignore[list-item]
+    return jnp.concatenate([modes, sum(jnp.split(modes, modes.shape[1], axis=1))], axis=1)

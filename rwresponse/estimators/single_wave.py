@@ -53,7 +53,7 @@ def images_of(system: System, tuples: np.ndarray, symmetric: bool) -> tuple[np.n
 
 def checked_harmonics(harmonics: int | Sequence[int]) -> tuple[int, ...]:
     listed = harmonics if np.iterable(harmonics) and not isinstance(harmonics, str) else [harmonics]
-    values = tuple(whole_number("a harmonic", value, high=MAX_HARMONIC) for value in listed)  # type: ignore[union-attr]
+    values = tuple(whole_number("a harmonic", value, high=MAX_HARMONIC) for value in listed)
     if not values or len(set(values)) < len(values):
         raise InputError(f"harmonics must be one or more different numbers, not {harmonics!r:.80}")
     return values

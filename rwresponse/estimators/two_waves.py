@@ -78,7 +78,7 @@ class TwoWaves:
         return tally
 
     def finish(self, totals: Sequence[Totals], health: Health) -> tuple[np.ndarray, np.ndarray]:
-        """χ⁽²⁾ over (replicate, pair, measured, perturbed1, perturbed2), and each pair's effective samples."""
+        """χ⁽²⁾ over (replicate, pair, measured, perturbed1, perturbed2), and the effective samples."""
         labels = len(self._species.labels)
         chi2 = np.zeros((len(health.draws), len(self._pairs), len(self._system.labels), labels, labels))
         effective = np.zeros(len(self._pairs))

@@ -1,5 +1,6 @@
 """What every summing kernel sees of a batch of draws, and the loop that tiles its grid."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, Protocol
@@ -47,8 +48,12 @@ class Complex:
 
     def combine_species(self, weights: Array) -> "Complex":
         """From (..., species, draw) to (..., row of weights, draw)."""
-        columns = range(weights.shape[1])
-        return self.map(lambda part: sum(weights[:, s, None] * part[..., s, None, :] for s in columns))  # type: ignore[arg-type, return-value]
+
+        def combined(part: jax.Array) -> jax.Array:
+            terms = (part[..., s, None, :] * weights[:, s, None] for s in range(weights.shape[1]))
+            return functools.reduce(jnp.add, terms)
+
+        return self.map(combined)
 
 
 @jax.tree_util.register_dataclass

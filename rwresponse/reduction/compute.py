@@ -7,7 +7,7 @@ from typing import Any
 
 import jax
 
-from ..checks import one_of, whole_number
+from ..checks import finite_number, one_of, whole_number
 from ..errors import InputError
 from ..files import PathLike
 
@@ -21,7 +21,7 @@ class Compute:
 
     Attributes:
         device: `"auto"` for JAX's default, `"cpu"` or `"gpu"`. All local devices of that kind are used.
-        workers: Threads that read and compute. By default one a core, or two a GPU so that reading overlaps.
+        workers: Threads that read and compute. By default one a core, or two a GPU.
         memory: The budget for the draws in work, in bytes or as text such as `"4 GB"`. It sets the batch size.
         client: A `dask.distributed.Client`, or the address of its scheduler. Workers read their own chunks.
         progress: Whether to draw a progress bar. By default only in a terminal or a notebook.
@@ -46,11 +46,7 @@ class Compute:
     def memory_bytes(self) -> int:
         """The memory budget as a number."""
         if not isinstance(self.memory, str):
-            return (
-                int(self.memory)
-                if isinstance(self.memory, float) and self.memory.is_integer()
-                else self.memory
-            )
+            return int(finite_number("memory", self.memory))
         match = re.fullmatch(r"\s*(\d{1,15}\.?\d*)\s*([a-z]+)\s*", self.memory.lower(), re.ASCII)
         if not match or match[2] not in _BYTE_UNITS:
             raise InputError(f"memory must be a size such as '500 MB' or '4 GB', not {self.memory!r:.40}")

@@ -92,7 +92,7 @@ class Program:
         sign = jax.ShapeDtypeStruct((size,), np.float64)
         for tally, lookup in zip(self.tallies, self.lookups, strict=True):
             shape = (int(lookup[0].max()) + 1, len(self.system.species), tally.classes, size)
-            modes = Complex(*[jax.ShapeDtypeStruct(shape, np.float32)] * 2)  # type: ignore[list-item]
+            modes = Complex(*[jax.ShapeDtypeStruct(shape, np.float32)] * 2)  # type: ignore[arg-type]
             paths = positions if tally.takes_paths else None
             yield _APPLY[self.platform], (tally.kernel, lookup, modes, sign, paths)
 

@@ -76,7 +76,7 @@ def lay_out(
     sum_bytes = program.sum_bytes()
     if sum_bytes * cut.count > MAX_SUM_BYTES:
         raise InputError(
-            f"the block sums of this grid take {human_bytes(sum_bytes * cut.count)}, past the limit of "
+            f"this grid's block sums take {human_bytes(sum_bytes * cut.count)}, past the limit of "
             f"{human_bytes(MAX_SUM_BYTES)}. Ask for fewer wavevectors, amplitudes, species or blocks at a time."
         )
     if program.bytes_per_draw > compute.memory_bytes:

@@ -50,7 +50,7 @@ def load_result(path: PathLike) -> xr.Dataset:
         raise FileNotFoundError(f"there is no result at {path}")
     options = {"engine": "zarr", "consolidated": False} if location.is_dir() else {"engine": "h5netcdf"}
     try:
-        with xr.open_dataset(location, **options) as lazy:  # type: ignore[arg-type]
+        with xr.open_dataset(location, **options) as lazy:
             check_result(lazy, any_units=True)
             if lazy.nbytes > MAX_RESULT_BYTES:
                 raise InputError(f"it holds {lazy.nbytes} bytes, past the limit of {MAX_RESULT_BYTES}")

@@ -9,7 +9,7 @@ from .reader import DamagedChunkError, StoreReader
 
 @dataclass(frozen=True)
 class Damage:
-    """`draws` is None when the count of a chain is lost, and with it the knowledge of which draws are whole."""
+    """`draws` is None when the count of a chain is lost, so that no draw is known to be whole."""
 
     chain: int
     draws: range | None

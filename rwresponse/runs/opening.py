@@ -120,5 +120,6 @@ def _check_same_ensemble(first: StoreReader, other: StoreReader) -> None:
     }
     if differing := [name for name, agree in agreements.items() if not agree]:
         raise InputError(
-            f"{other.location} and {first.location} cannot be pooled: their systems differ in {', '.join(differing)}"
+            f"{other.location} and {first.location} cannot be pooled: "
+            f"their systems differ in {', '.join(differing)}"
         )

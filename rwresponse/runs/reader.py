@@ -186,7 +186,7 @@ class StoreReader:
             if found != (2 + len(frame), header.chains, frame, frame, header.dtype(name)):
                 raise InputError(
                     f"{name!r} is {array.dtype} {array.shape} in chunks of {array.chunks}, but the system "
-                    f"calls for {header.chains} chains of {header.dtype(name)} draws, each {frame} and unsplit"
+                    f"needs {header.chains} chains of {header.dtype(name)} draws, each {frame} and unsplit"
                 )
             for count in self.counts:
                 if isinstance(count, int):

@@ -2,6 +2,7 @@
 
 import hashlib
 import numbers
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from ..checks import one_of
-from ..errors import InputError
+from ..errors import EnsembleWarning, InputError
 from ..files import human_bytes
 from ..system import System
 from . import frames, layout, summary
@@ -40,8 +41,7 @@ class Run:
                 periodic image. A numpy array, or a lazy one (memmap, zarr, h5py, dask, xarray), which is
                 checked for NaN as it is read.
             system: What was simulated.
-            sign: Shape (chain, draw): ±1, or any real weight. Leave it out only if every weight is 1, which a
-                system that can exchange fermions must state by passing ones.
+            sign: Shape (chain, draw): ±1, or any real weight. Leave it out only if every weight is 1.
         """
         if not isinstance(system, System):
             raise InputError(f"system must be a System, not {type(system).__name__}")
@@ -90,7 +90,7 @@ class Run:
     def isel(
         self, chain: int | slice | Sequence[int] | None = None, draw: int | slice | None = None
     ) -> "Run":
-        """Select chains and draws by position, reading nothing: `run.isel(chain=[0, 2], draw=slice(100, None))`."""
+        """Select by position, reading nothing: `run.isel(chain=[0, 2], draw=slice(100, None))`."""
         members = self._members
         if chain is not None:
             try:
@@ -172,7 +172,7 @@ def _in_axis_order(array: Any, dims: tuple[str, ...]) -> Any:
     if isinstance(array, xr.DataArray) and set(array.dims) == set(dims):
         return array.transpose(*dims)
     if isinstance(array, np.ma.MaskedArray):
-        return array.astype(float).filled(np.nan)
+        return np.ma.filled(array.astype(float), np.nan)
     try:
         return array if hasattr(array, "shape") and hasattr(array, "dtype") else np.asarray(array)
     except ValueError:
@@ -182,8 +182,11 @@ def _in_axis_order(array: Any, dims: tuple[str, ...]) -> Any:
 def _checked_sign(sign: Any, system: System, shape: tuple[int, int]) -> np.ndarray:
     if sign is None:
         if any(member.statistics == "fermi" and member.count > 1 for member in system.species):
-            raise InputError(
-                "fermions need the sign of each draw: pass sign=... (ones, if these are fixed-node paths)"
+            warnings.warn(
+                "No sign was given for fermions, so every draw counts as +1. That is right for fixed-node "
+                "paths alone: pass sign=..., or ones to silence this warning.",
+                EnsembleWarning,
+                stacklevel=3,
             )
         return np.broadcast_to(1.0, shape)
     values = np.asarray(_in_axis_order(sign, layout.SERIES_DIMENSIONS))

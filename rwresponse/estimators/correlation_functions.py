@@ -66,7 +66,7 @@ def _plan(run: Run, q: ArrayLike, harmonics: Sequence[int], symmetrize: bool, ru
         chi = np.full((len(health.draws), len(grid.q), labels, labels, len(cumulants), highest), np.nan)
         for column, (m, part) in enumerate(cumulants.items()):
             kappa = with_total(part.finish([next(remaining) for _ in part.tallies], health), *range(2, m + 3))
-            same_species = kappa[(..., *[np.arange(labels)] * m)].swapaxes(2, 3)
+            same_species = np.einsum(f"rqm{'p' * m}->rqpm", kappa)
             ways = [math.comb(m, n) for n in reversed_legs[m]]
             total = np.tensordot(ways, same_species.reshape(len(chi), len(ways), -1, labels, labels), (0, 1))
             chi[..., column, m - 1] = (-system.beta) ** m / math.factorial(m) * total / system.volume
@@ -105,7 +105,7 @@ def imaginary_time(
         q: Integer triples, of shape (n, 3).
         harmonics: Which of χ^(1,1), χ^(2,2) and χ^(3,3) to compute.
         symmetrize: Average over translations, the point group and equivalent species.
-        rule: `"newton-cotes"`, of fifth order as in Svensson et al., or `"trapezoid"`, which equals `response`.
+        rule: `"newton-cotes"`, of fifth order, or `"trapezoid"`, which equals `response`.
         blocks: The number of jackknife blocks. By default about 32, or one a chain up to 128.
         compute: Devices, memory, cluster and checkpoint.
 

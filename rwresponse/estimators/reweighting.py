@@ -73,15 +73,16 @@ def reweight(
 
 def plan_curves(grid: WaveGrid, amplitudes: np.ndarray) -> Analysis:
     system, weights = grid.system, grid.perturbed.weights
+    images = np.ones(1)
     if grid.symmetric:
         waves, triples = grid.waves()
         kernel = BesselWeights(waves, 2 * system.beta * with_zero(amplitudes))
         working = 32 * len(weights) * len(amplitudes) * (3 + len(system.species) * len(grid.harmonics))
         tally = Tally(kernel, triples, bytes_per_draw=working)
-        images = np.bincount(waves.owner)[:, None, None] * len(grid.perturbed.images)
+        images = images * np.bincount(waves.owner)[:, None, None] * len(grid.perturbed.images)
     else:
         groups = [Perturbations(q[None], weights[:, None], np.outer(grid.harmonics, q)) for q in grid.q]
-        tally, images = image_tally(system, groups, with_zero(amplitudes), symmetric=False)[0], np.ones(1)
+        tally, _ = image_tally(system, groups, with_zero(amplitudes), symmetric=False)
 
     def finish(totals: Sequence[Totals], health: Health) -> Variables:
         shape = (-1, len(grid.q), len(weights), len(amplitudes) + 1)
