@@ -1,6 +1,8 @@
 import pytest
 from hypothesis import settings
 
+from rwresponse.runs import ChainWriter, create_store, open_run
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 
