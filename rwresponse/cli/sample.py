@@ -11,7 +11,6 @@ from ..runs import layout
 from ..system import System, electron_gas
 
 _MAX_SYSTEM_BYTES = 2**20
-_GAS_OPTIONS = "--rs, --theta and --n"
 
 
 @click.command("sample")
@@ -59,7 +58,7 @@ def command(
             raise click.UsageError("--system cannot be combined with the options of the electron gas.")
         system = _read_system(system_file)
     elif rs is None or theta is None or n is None:
-        raise click.UsageError(f"Give all of {_GAS_OPTIONS}, or --system.")
+        raise click.UsageError("Give all of --rs, --theta and --n, or --system.")
     else:
         system = electron_gas(rs, theta, n, polarization or 0.0, interacting=not ideal)
 
@@ -72,8 +71,7 @@ def command(
         click.echo(report.plan(system, *size, packed=settings["packed"]))
         return
     try:
-        with report.logged_to_stderr():
-            run = sample(system, path, **settings)
+        run = sample(system, path, **settings)
     except KeyboardInterrupt:
         click.echo("\nThe committed draws are safe. Repeat the command with --resume to go on.", err=True)
         raise

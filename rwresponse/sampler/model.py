@@ -23,6 +23,11 @@ LANES = 16
 _DEGENERATE = 2.0
 # ... and a pair swap can change their winding only if its bridges spread over this share of an edge.
 _WINDING_WIDTH = 0.1
+_WINDING_REACH = 4.0  # a cycle does not wind around an edge of more than this many times its spread
+
+# Somewhat short of where the one-component plasma freezes: Γ ≈ 175, and rs ≈ 100 in the ground state.
+_CRYSTAL_COUPLING = 150.0
+_CRYSTAL_RS = 80.0
 
 
 class Model(NamedTuple):
@@ -104,8 +109,18 @@ def winding_is_frozen(system: System, member: Species, share: float) -> bool:
     """Whether winding matters, yet bridges over `share` of the imaginary time cannot change it."""
     variance = system.beta / member.mass
     degeneracy = member.count / system.volume * (2 * math.pi * variance) ** 1.5
-    narrow = math.sqrt(share * variance) < _WINDING_WIDTH * min(system.box)
-    return _exchanges(member) and degeneracy > _DEGENERATE and narrow
+    bridge, longest_cycle = math.sqrt(share * variance), math.sqrt(member.count * variance)
+    frozen = any(
+        bridge < _WINDING_WIDTH * edge and edge < _WINDING_REACH * longest_cycle for edge in system.box
+    )
+    return _exchanges(member) and degeneracy > _DEGENERATE and frozen
+
+
+def may_crystallise(system: System, member: Species) -> bool:
+    """Whether the repulsion between neighbours far outweighs both thermal and zero-point motion."""
+    spacing = (3 * system.volume / (4 * math.pi * member.count)) ** (1 / 3)
+    thermal, quantum = member.charge**2 * system.beta / spacing, member.charge**2 * member.mass * spacing
+    return member.count > 1 and thermal > _CRYSTAL_COUPLING and quantum > _CRYSTAL_RS
 
 
 def _exchanges(member: Species) -> bool:

@@ -4,7 +4,6 @@ import logging
 import math
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from ..progress import interactive, logger
 from ..runs import Run, store_bytes
 from ..system import System
 from .chain import Outcome
-from .model import winding_is_frozen
+from .model import may_crystallise, winding_is_frozen
 from .walker import BRIDGE, MOVE_NAMES
 
 _SIGN_BLOCKS = 32
@@ -23,28 +22,9 @@ _STUCK_ACCEPTANCE = 0.02
 def announce(text: str, progress: bool | None) -> None:
     """Log a line, and show it beside the progress bar unless logging already does."""
     logger.info("%s", text)
-    if not _logging_shows_info() and (interactive() if progress is None else progress):
+    logged = logger.isEnabledFor(logging.INFO) and logger.hasHandlers()
+    if not logged and (interactive() if progress is None else progress):
         print(text, file=sys.stderr)
-
-
-@contextmanager
-def logged_to_stderr() -> Iterator[None]:
-    """Show the log even where no one watches, as in a batch queue, unless logging is set up to do so."""
-    if _logging_shows_info():
-        yield
-        return
-    handler, level = logging.StreamHandler(), logger.level
-    logger.addHandler(handler)
-    logger.setLevel(logging.INFO)
-    try:
-        yield
-    finally:
-        logger.removeHandler(handler)
-        logger.setLevel(level)
-
-
-def _logging_shows_info() -> bool:
-    return logger.isEnabledFor(logging.INFO) and logger.hasHandlers()
 
 
 def plan(system: System, slices: int, chains: int, draws: int, packed: bool) -> str:
@@ -69,9 +49,9 @@ def summary(outcomes: Sequence[Outcome], sign: tuple[float, float]) -> str:
         if tried
     ]
     longest = max(outcome.warmup_sweeps for outcome in outcomes)
+    error = "" if math.isnan(sign[1]) else f" ± {sign[1]:.4f}"
     return (
-        f"mean sign {sign[0]:.4f} ± {sign[1]:.4f}; acceptance: {', '.join(rates)}; "
-        f"warm-up of up to {longest:,} sweeps"
+        f"mean sign {sign[0]:.4f}{error}; acceptance: {', '.join(rates)}; warm-up of up to {longest:,} sweeps"
     )
 
 
@@ -90,6 +70,11 @@ def doubts(run: Run, outcomes: Sequence[Outcome], sign: tuple[float, float]) -> 
         tried, accepted = np.sum([outcome.tally[BRIDGE, index] for outcome in outcomes], axis=0)
         if tried > 1000 and accepted < _STUCK_ACCEPTANCE * tried:
             yield f"The paths of {member.name!r} hardly move, as the time step is too long. Use more slices."
+        if may_crystallise(run.system, member):
+            yield (
+                f"{member.name!r} is coupled strongly enough to crystallise. Each chain may then stay in one "
+                "arrangement, and ring exchanges are missed. Compare the chains before trusting an average."
+            )
         links = max(outcome.tuning[index, BRIDGE] for outcome in outcomes)
         if winding_is_frozen(run.system, member, links / run.slices):
             yield (

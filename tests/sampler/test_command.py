@@ -2,8 +2,7 @@ import pytest
 import xarray as xr
 from click.testing import CliRunner
 
-from rwresponse.cli.sample import command
-from rwresponse.errors import InputError
+from rwresponse.cli import main
 from rwresponse.runs import open_run
 from rwresponse.sampler import sample
 from rwresponse.system import Harmonic, Species, System, electron_gas
@@ -13,7 +12,7 @@ GAS = ["--rs", "8", "--theta", "2", "--n", "4"]
 
 
 def invoke(path, *options):
-    return CliRunner().invoke(command, [str(path), *SIZE, *map(str, options)])
+    return CliRunner().invoke(main, ["sample", str(path), *SIZE, *map(str, options)])
 
 
 def test_the_command_makes_the_run_of_the_function_and_reports_it(tmp_path):
@@ -47,5 +46,4 @@ def test_an_unclear_system_is_refused(tmp_path):
     file.write_text("{")
     assert "Give all of" in invoke(tmp_path / "a.zarr", "--rs", 3).stderr
     assert "cannot be combined" in invoke(tmp_path / "a.zarr", "--system", file, "--ideal").stderr
-    error = invoke(tmp_path / "a.zarr", "--system", file).exception
-    assert isinstance(error, InputError) and "system.json" in str(error)
+    assert "system.json: not a valid description" in invoke(tmp_path / "a.zarr", "--system", file).stderr

@@ -97,6 +97,11 @@ def test_too_long_a_time_step_gives_a_warning(path):
         sample(system, path, **SMALL | {"slices": 4}, warmup=200)
 
 
+def test_a_crystal_gives_a_warning(path):
+    with pytest.warns(ReliabilityWarning, match="crystallise"):
+        sample(electron_gas(200, 0.5, 6), path, **SMALL, warmup=200)
+
+
 def test_the_correlation_time_sees_memory_and_drift():
     noise = np.random.default_rng(1).normal(size=40_000)
     assert warmup.correlation_time(np.convolve(noise, np.ones(10), "valid")) == pytest.approx(10, rel=0.15)
@@ -110,6 +115,7 @@ def test_the_correlation_time_sees_memory_and_drift():
         (System((1, 1, 9), 1, [Species("e", 2, charge=-1)]), {}, "longest box edge"),
         (System(5, 1e6, [Species("e", 2)]), {}, "atomic units"),
         (System(20, 3, [Species("b", 400, statistics="bose")]), {}, "winding"),
+        (System((4, 4, 30), 3, [Species("b", 40, statistics="bose")]), {}, "winding"),
         (electron_gas(1, 4, 1002), {}, "limit of 1000"),
         ("gas", {}, "must be a System"),
         (GAS, {"slices": 0}, "slices"),

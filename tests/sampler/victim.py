@@ -15,6 +15,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import tqdm.auto  # noqa: F401  # or every victim would import it anew
 
 from rwresponse.errors import StoreError
 from rwresponse.runs import layout
