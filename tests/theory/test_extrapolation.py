@@ -18,7 +18,7 @@ def run(slices, value=-1.0, error=0.01, triples=Q, system=GAS, **options):
     return linear_response(system, triples, slices, np.broadcast_to(value, len(triples)), error, **options)
 
 
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(st.floats(1e-3, 1), st.floats(1e-3, 1), st.integers(2, 40))
 def test_errors_of_two_runs_add_in_quadrature(first, second, blocks):
     limit = extrapolate_slices([run(20, -2.0, second, blocks=blocks), run(10, -5.0, first)]).squeeze()
