@@ -12,7 +12,8 @@ from .trig import LARGEST_UNGUARDED, QUARTER_TURN
 
 MAX_COMPONENT = 2**14
 _TILE_BEADS = 384  # longer float32 sums would lose too many digits, and longer tables leave the cache
-_STEP_BYTES = {"cpu": 2**18, "gpu": 2**24}
+_TABLE_BYTES = 2**23  # very long lists get shorter tiles
+_STEP_BYTES = {"cpu": 2**19, "gpu": 2**24}
 _STATIC = {"static": True}
 
 
@@ -54,12 +55,12 @@ class ModePlan:
         return sum(rows.shape[1] + columns.shape[1] for rows, columns in self.products)
 
     def tile_bytes(self, beads: int) -> int:
-        return 4 * (self.waves * beads + self.product_entries)
+        return 4 * ((self.waves + 9) * beads + self.product_entries)
 
     def tiling(self, count: int) -> Tiling:
         """The tiling for a species of `count` particles."""
         beads = count * self.slices // self.classes
-        tiles = -(-beads // _TILE_BEADS)
+        tiles = -(-beads // min(_TILE_BEADS, max(16, _TABLE_BYTES // (4 * self.waves))))
         length = -(-beads // (8 * tiles)) * 8 if beads > 4 else beads
         most = 1 if self.platform == "cpu" else max(1, _STEP_BYTES["gpu"] // self.tile_bytes(length))
         steps = -(-tiles // most)
@@ -70,15 +71,20 @@ class ModePlan:
         return max(1, _STEP_BYTES["cpu"] // self.tile_bytes(self.tiling(count).beads))
 
     @property
+    def frames_per_step(self) -> int:
+        return max(1, self.sums_per_step(max(self.counts)) // (self.classes * len(self.counts)))
+
+    @property
     def bytes_per_frame(self) -> int:
         """The working memory that one more frame in a batch costs, its positions and modes included."""
-        total = 12 * self.slices * sum(self.counts)
-        for count in self.counts:
-            steps, tiles, beads = self.tiling(count)
-            one_sum = (48 if self.guarded else 36) * steps * tiles * beads + 24 * self.entries.shape[1]
-            if self.platform != "cpu":
-                one_sum += tiles * self.tile_bytes(beads) + 20 * self.product_entries
-            total += self.classes * one_sum
+        total = (
+            12 * self.slices * sum(self.counts) + 8 * self.classes * len(self.counts) * self.entries.shape[1]
+        )
+        if self.platform == "cpu":
+            return total
+        for steps, tiles, beads in map(self.tiling, self.counts):
+            phases = (36 if self.guarded else 24) * steps * tiles * beads
+            total += self.classes * (phases + tiles * self.tile_bytes(beads) + 20 * self.product_entries)
         return total
 
 
@@ -89,21 +95,20 @@ def _waves(doubled: np.ndarray) -> np.ndarray:
 
 
 def _lay_out(cover: Cover, triples: np.ndarray) -> tuple[Product, np.ndarray, np.ndarray]:
-    """A cover's product, each member's four entries in it, and the sign of each member's offset."""
-    centres = cover.stride * (2 * cover.corners + np.array(cover.shape) - 1)
-    _, first, block = np.unique(pack(centres), return_index=True, return_inverse=True)
+    """A cover's product, each member's four entries in it, and the signs (2, members) of centre and offset."""
+    centres = cover.stride * cover.centres
     offsets = 2 * triples[cover.members] - centres
-    signs = np.sign(pack(offsets))
-    row = 2 * block * cover.columns
+    signs = np.sign([pack(centres), pack(offsets)])
+    _, first, block = np.unique(np.abs(pack(centres)), return_index=True, return_inverse=True)
+    rows, row = _waves((centres * signs[0, :, None])[first]), 2 * block * cover.columns
     if cover.columns == 1:
-        product = Product(_waves(centres[first]), np.zeros((4, 0), np.int32))
-        return product, np.stack([row, row, row + 1, row]), signs
-    used, first_use, column = np.unique(np.abs(pack(offsets)), return_index=True, return_inverse=True)
+        return Product(rows, np.zeros((4, 0), np.int32)), np.stack([row, row, row + 1, row]), signs
+    _, first, column = np.unique(np.abs(pack(offsets)), return_index=True, return_inverse=True)
     shared = np.zeros((cover.columns // 2, 3), np.int64)
-    shared[: len(used)] = (offsets * signs[:, None])[first_use]
+    shared[: len(first)] = (offsets * signs[1, :, None])[first]
     entry = row + 2 * column
     entries = np.stack([entry, entry + cover.columns + 1, entry + cover.columns, entry + 1])
-    return Product(_waves(centres[first]), _waves(shared)), entries, signs
+    return Product(rows, _waves(shared)), entries, signs
 
 
 def _check(triples: np.ndarray, counts: tuple[int, ...], slices: int, classes: int, platform: str) -> None:
@@ -134,17 +139,19 @@ def plan_modes(
     triples = np.asarray(triples)
     _check(triples, counts, slices, classes, platform)
     triples = triples.astype(np.int64)
-    flips = np.where(pack(triples) < 0, -1, 1)
-    triples = triples * flips[:, None]
+    flips = np.sign(pack(triples))
+    _, first, place = np.unique(np.abs(pack(triples)), return_index=True, return_inverse=True)
+    distinct = (triples * flips[:, None])[first]
     products, start = [], 0
-    entries, signs = np.empty((4, len(triples)), np.int32), np.empty(len(triples))
-    for cover in cheapest_covers(triples):
-        product, own_entries, signs[cover.members] = _lay_out(cover, triples)
+    entries, signs = np.empty((4, len(distinct)), np.int32), np.empty((2, len(distinct)))
+    for cover in cheapest_covers(distinct):
+        product, own_entries, signs[:, cover.members] = _lay_out(cover, distinct)
         entries[:, cover.members] = start + own_entries
         start += 2 * cover.blocks * cover.columns
         products.append(product)
-    # exp(−i(a ± b)) = cos a cos b ∓ sin a sin b − i(sin a cos b ± cos a sin b); a flip conjugates it.
-    weights = np.stack([-signs, -flips, -flips * signs]).astype(np.float32)
+    # For signs s and t, exp(−i(sa + tb)) = cos a cos b − st sin a sin b − i(s sin a cos b + t cos a sin b).
+    entries, (s, t) = entries[:, place], signs[:, place]
+    weights = -np.stack([s * t, flips * s, flips * t]).astype(np.float32)
     longest = max(np.abs(waves[:3]).sum(axis=0).max(initial=0) for waves in itertools.chain(*products))
     guarded = bool(longest > 2 * LARGEST_UNGUARDED)
     counts = tuple(map(int, counts))

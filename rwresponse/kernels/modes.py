@@ -4,6 +4,7 @@
 """
 
 import itertools
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -15,7 +16,17 @@ from jax import lax
 from .mode_plan import ModePlan, Product, plan_modes
 from .trig import cosine_table, split_box, to_phases
 
-__all__ = ["ModePlan", "density_modes", "plan_modes"]
+__all__ = ["ModePlan", "compiler_options", "density_modes", "plan_modes"]
+
+
+def compiler_options(platform: str) -> dict[str, str | int]:
+    """Options for the outermost `jax.jit` around `density_modes`, when each core has its own thread.
+
+    By default XLA shares out each small loop among the cores, which doubles the CPU time and gains nothing.
+    """
+    if platform != "cpu":
+        return {}
+    return {"xla_disable_hlo_passes": "cpu-parallel-task-assigner", "xla_cpu_prefer_vector_width": 512}
 
 
 def _unfused(plan: ModePlan, function: Callable[[jax.Array], jax.Array], operand: jax.Array) -> jax.Array:
@@ -76,18 +87,32 @@ def _modes(plan: ModePlan, padding: int, phases: jax.Array) -> jax.Array:
 def _equal_species(plan: ModePlan, positions: jax.Array, count: int, edges: jax.Array) -> jax.Array:
     """The modes of adjacent species of `count` particles each."""
     frames, species = len(positions), positions.shape[2] // count
-    beads = positions.reshape(frames, -1, plan.classes, species, count, 3).transpose(0, 2, 3, 1, 4, 5)
-    beads = beads.reshape(frames * plan.classes * species, -1, 3)
-    sums, tiling = len(beads), plan.tiling(count)
+    sums, tiling = frames * plan.classes * species, plan.tiling(count)
     steps = -(-sums // plan.sums_per_step(count)) if plan.platform == "cpu" else 1
     at_once = -(-sums // steps)
-    padding = int(np.prod(tiling)) - beads.shape[1]
-    beads = jnp.pad(beads, ((0, steps * at_once - sums), (0, padding), (0, 0)))
-    coordinates = beads.reshape(steps, at_once, *tiling, 3).swapaxes(-1, -2)
-    phases = _unfused(plan, partial(to_phases, edges=edges, guarded=plan.guarded), coordinates)
+    padding = math.prod(tiling) - count * plan.slices // plan.classes
+
+    def padded_phases(coordinates: jax.Array) -> jax.Array:
+        padded = jnp.pad(
+            coordinates.reshape(sums, 3, -1), ((0, steps * at_once - sums), (0, 0), (0, padding))
+        )
+        return to_phases(padded, edges, plan.guarded)
+
+    by_sum = positions.reshape(frames, -1, plan.classes, species, count, 3).transpose(0, 2, 3, 5, 1, 4)
+    phases = _unfused(plan, padded_phases, by_sum)
+    phases = jnp.moveaxis(phases.reshape(steps, at_once, -1, *tiling), 2, -2)
     one_step = partial(_modes, plan, padding)
     modes = lax.map(one_step, phases) if steps > 1 else one_step(phases[0])
     return modes.reshape(steps * at_once, -1)[:sums].reshape(frames, plan.classes, species, -1)
+
+
+def _all_species(plan: ModePlan, positions: jax.Array, edges: jax.Array) -> jax.Array:
+    parts, start = [], 0
+    for count, equals in itertools.groupby(plan.counts):
+        stop = start + sum(equals)
+        parts.append(_equal_species(plan, positions[:, :, start:stop], count, edges))
+        start = stop
+    return jnp.concatenate(parts, axis=2)
 
 
 def density_modes(plan: ModePlan, positions: jax.Array, box: jax.Array | np.ndarray) -> jax.Array:
@@ -104,12 +129,20 @@ def density_modes(plan: ModePlan, positions: jax.Array, box: jax.Array | np.ndar
     expected = (plan.slices, sum(plan.counts), 3)
     if positions.shape[1:] != expected:
         raise ValueError(f"the plan is for frames of shape {expected}, not {positions.shape[1:]}")
-    if not len(positions):
-        return jnp.zeros((0, plan.classes, len(plan.counts), plan.entries.shape[1]), jnp.complex64)
+    frames, at_once = len(positions), plan.frames_per_step
+    modes = jnp.zeros((frames, plan.classes, len(plan.counts), plan.entries.shape[1]), jnp.complex64)
+    if not frames:
+        return modes
     plan, positions = jax.tree.map(jnp.asarray, plan), jnp.asarray(positions, jnp.float32)
-    edges, parts, start = split_box(box), [], 0
-    for count, equals in itertools.groupby(plan.counts):
-        stop = start + sum(equals)
-        parts.append(_equal_species(plan, positions[:, :, start:stop], count, edges))
-        start = stop
-    return jnp.concatenate(parts, axis=2)
+    edges = split_box(box)
+    if plan.platform != "cpu" or frames <= at_once:
+        return _all_species(plan, positions, edges)
+
+    def fill(step: jax.Array, modes: jax.Array) -> jax.Array:
+        start = jnp.minimum(step * at_once, frames - at_once)  # the last step may overlap the one before
+        some = lax.dynamic_slice_in_dim(positions, start, at_once, allow_negative_indices=False)
+        return lax.dynamic_update_slice_in_dim(
+            modes, _all_species(plan, some, edges), start, axis=0, allow_negative_indices=False
+        )
+
+    return lax.fori_loop(np.int32(0), np.int32(-(-frames // at_once)), fill, modes)

@@ -29,19 +29,14 @@ def _nearest(value: jax.Array) -> jax.Array:
 
 def split_box(box: jax.Array | np.ndarray) -> jax.Array:
     """1/L and three parts that add up to L, keeping the digits of a float64 box: float32 (4, 3)."""
-    if not isinstance(box, jax.Array):
-        box = np.asarray(box, np.float64)
-        rounded = box.astype(np.float32)
-    else:
-        rounded = box.astype(jnp.float32)  # type: ignore[assignment]
+    rounded = box.astype(np.float32)
     high = _leading_bits(jnp.asarray(rounded))
-    middle = _leading_bits(rounded - high)
-    low = (rounded - high - middle) + (box - rounded).astype(np.float32)
-    return jnp.stack([1 / rounded, high, middle, low])
+    below = jnp.asarray(rounded) - high
+    return jnp.stack([1 / rounded, high, below, (box - rounded).astype(np.float32)])
 
 
 def to_phases(coordinates: jax.Array, edges: jax.Array, guarded: bool) -> jax.Array:
-    """Coordinates (..., 3, beads) as int32 phases of that shape; if guarded, three rows of guard bytes follow."""
+    """Coordinates (..., 3, beads) as int32 phases; if guarded, three rows of guard bytes follow."""
     inverse, high, middle, low = edges[..., None]
     steps = _nearest(coordinates * inverse * 2.0**_COARSE_BITS)
     coarse = steps * 2.0**-_COARSE_BITS
@@ -53,7 +48,7 @@ def to_phases(coordinates: jax.Array, edges: jax.Array, guarded: bool) -> jax.Ar
     return jnp.concatenate([phases, _nearest((rest - whole) * 2.0**_GUARD_BITS).astype(jnp.int32)], axis=-2)
 
 
-def cosine_table(waves: jax.Array, phases: jax.Array, beads_last: bool) -> jax.Array:
+def cosine_table(waves: jax.Array | np.ndarray, phases: jax.Array, beads_last: bool) -> jax.Array:
     """The cosine of each wave at each bead: (..., waves, beads), or (..., beads, waves).
 
     `waves` is (4, waves): three doubled components and a phase to add. `phases` is from `to_phases`.

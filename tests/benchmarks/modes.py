@@ -109,12 +109,14 @@ def compare_with_peers(title, prepare, frames=1024):
 def _compile(triples, positions, counts=(PARTICLES,), classes=1):
     import jax
 
-    from rwresponse.kernels.modes import density_modes, plan_modes
+    from rwresponse.kernels.modes import compiler_options, density_modes, plan_modes
 
     plan = plan_modes(triples, counts, positions.shape[1], classes)
     with jax.enable_x64(True):
         arguments = jax.device_put((plan, positions, BOX))
-        compiled = jax.jit(density_modes).lower(*arguments).compile()
+        compiled = (
+            jax.jit(density_modes, compiler_options=compiler_options("cpu")).lower(*arguments).compile()
+        )
     return plan, lambda: compiled(*arguments).block_until_ready()
 
 
@@ -133,7 +135,7 @@ def _harmonics():
 
 
 def _one_core():
-    compare_with_peers("The kernel on one core", lambda *request: _compile(*request)[1])
+    compare_with_peers("The kernel on one core", lambda *request: _compile(*request)[1], frames=256)
     rate = _matrix_product_rate()
     print(f"\nShares of the matrix-product rate, {rate / 1e9:.0f} GFLOP/s: of the products that are done,")
     print("and of the two multiply-adds for each bead and wavevector that are needed")

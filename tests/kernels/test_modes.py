@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rwresponse.kernels.modes import density_modes, plan_modes
+from rwresponse.kernels.modes import compiler_options, density_modes, plan_modes
 
 BOX = np.array([7.3, 11.1, 38.9])
-compiled_modes = jax.jit(density_modes)
+compiled_modes = jax.jit(density_modes, compiler_options=compiler_options("cpu"))
 
 
 def half_sphere(radius_squared):
@@ -76,7 +76,7 @@ def test_the_gpu_variant_matches_and_lowers_at_full_precision(case):
     assert error_per_particle(triples, counts, classes, positions, "gpu") < 1e-5
     plan = plan_modes(triples, counts, slices, classes, "gpu")
     with jax.enable_x64(True):
-        exported = jax.export.export(compiled_modes, platforms=["cuda"])(plan, positions, BOX)
+        exported = jax.export.export(jax.jit(density_modes), platforms=["cuda"])(plan, positions, BOX)
     program = exported.mlir_module()
     products = re.findall(r"stablehlo\.dot.*", program)
     assert products and all(
