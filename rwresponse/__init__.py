@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     )
     from .importers import import_run
     from .reduction import Compute
-    from .results import convert_units, load_result, save_result
+    from .results import convert_units, export_table, load_result, save_result
     from .runs import Run, open_run
     from .runs.stream import RunWriter
     from .sampler import sample
@@ -50,7 +50,7 @@ _LAZY_NAMES = {
     ),
     "importers": ("import_run",),
     "reduction": ("Compute",),
-    "results": ("convert_units", "load_result", "save_result"),
+    "results": ("convert_units", "export_table", "load_result", "save_result"),
     "runs": ("Run", "open_run"),
     "runs.stream": ("RunWriter",),
     "sampler": ("sample",),
@@ -77,6 +77,7 @@ __all__ = [
     "density_modes",
     "diagnose",
     "electron_gas",
+    "export_table",
     "extrapolate_slices",
     "fit_response",
     "imaginary_time",

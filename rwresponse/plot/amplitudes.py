@@ -1,0 +1,174 @@
+"""The density and the free energy against the amplitude of the perturbation."""
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from ..errors import InputError
+from ..results import convert_units, system_of, units_of
+from ..statistics.jackknife import replicates, standard_error
+from ..system import ALL
+from . import canvas, marks, notation, selection
+from .selection import Series, Wavevector
+
+_FIT_COLOUR = marks.COLOURS[1]
+_CURVE_POINTS = 101
+
+
+def density(
+    curves: xr.Dataset,
+    fit: xr.Dataset | bool = True,
+    *,
+    q: Wavevector = None,
+    harmonic: int | None = None,
+    measured: str | None = None,
+    perturbed: str | None = None,
+    ax: canvas.Target = None,
+) -> np.ndarray:
+    """One density against A, with its fit and the points used, beside the rounds that chose the terms.
+
+    Args:
+        curves: A result of `reweight` or `perturb`.
+        fit: The result of `fit_response` for these curves; True to fit with the default settings, if there
+            are two amplitudes or more; or False for the data alone, in one panel.
+        q: The index or the integer triple of the wavevector, which for `perturb` is the measured k. By
+            default the first.
+        harmonic: By default the first.
+        measured: A species. By default all.
+        perturbed: A species or a joint perturbation. By default all.
+        ax: Two axes, or one without a fit, or a figure to fill.
+
+    Returns:
+        The axes of the density and of the reduced χ².
+    """
+    selection.require(curves, "density", "amplitude")
+    name = "induced_density" if "induced_density" in curves else "density"
+    dim = "k" if "k" in curves.coords else "q"
+    labels = {"measured": measured} | _given(curves, harmonic=harmonic, perturbed=perturbed)
+    point = selection.choose(selection.at_wavevector(curves, q, dim), **labels)
+    labels = {key: point[key].item() for key in labels}
+    data = selection.series(point, name, "amplitude")
+    fitted = _fit_of(point, fit, dim, labels)
+
+    axes = canvas.panels(ax, 1, 1 if fitted is None else 2, (4.0, 3.0))[0]
+    marks.points(axes[0], data, marks.colour(0), "o", "reweighting")
+    if fitted is not None:
+        _draw_fit(axes[0], data, fitted)
+        _draw_rounds(axes[1], fitted)
+    multiple = labels.get("harmonic", 1)
+    mode = rf"\langle\rho_{{{multiple if multiple != 1 else ''}\mathbf{{{dim}}}}}\rangle"
+    symbol = f"${mode}_A$" if name == "density" else f"${mode}_A - {mode}_0$"
+    canvas.label(
+        axes[0], notation.with_units("$A$", curves, energy=1), notation.with_units(symbol, curves, length=-3)
+    )
+    canvas.legend(axes[0])
+    system = system_of(curves)
+    who = f"{notation.species(system, point['measured'].item())} measured"
+    if "perturbed" in labels:
+        who = notation.roles(system, point["measured"].item(), point["perturbed"].item())
+    canvas.title(axes[0], f"{notation.wavenumber(point, dim)},  {who}")
+    canvas.heading(axes[0], notation.shared_conditions([curves]))
+    return axes
+
+
+def free_energy(
+    result: xr.Dataset, *, q: Wavevector = None, perturbed: str | None = None, ax: canvas.Target = None
+) -> Axes:
+    """The free energy F − F₀ against A, and the stiffness series with one term, two terms and so on.
+
+    Args:
+        result: A result of `stiffness_series`. One of `reweight` or `perturb` gives the data alone.
+        q: The index or the integer triple of the wavevector. By default the first.
+        perturbed: A species or a joint perturbation. By default all.
+        ax: The axes to draw on, or a figure to fill.
+    """
+    selection.require(result, "amplitude")
+    has_series = "free_energy_series" in result
+    selection.require(result, "free_energy_series" if has_series else "free_energy")
+    point = selection.at_wavevector(result, q) if "q" in result.coords or q is not None else result
+    point = selection.choose(point, **_given(point, perturbed=perturbed))
+    sums = {
+        order: selection.series(selection.choose(point, order=order), "free_energy_series", "amplitude")
+        for order in (selection.values_of(point, "order") if has_series else ())
+    }
+    data = selection.series(point, "free_energy", "amplitude") if "free_energy" in point else None
+
+    panel = canvas.panels(ax, 1, 1, (4.4, 3.2))[0, 0]
+    if data is not None:
+        marks.points(panel, data, marks.colour(0), "o", "reweighting")
+    for number, (order, partial_sum) in enumerate(sums.items()):
+        marks.curve(
+            panel, partial_sum, marks.colour(number + 1), marks.dashes(number), f"series to $A^{{{order}}}$"
+        )
+    canvas.label(
+        panel,
+        notation.with_units("$A$", result, energy=1),
+        notation.with_units("$F - F_0$", result, energy=1),
+    )
+    canvas.legend(panel)
+    if "q" in point.coords:
+        who = selection.values_of(point, "perturbed")[0]
+        who = "all particles" if who == ALL else notation.species(system_of(result), who)
+        canvas.title(panel, f"{notation.wavenumber(point)},  {who} perturbed")
+    canvas.heading(panel, notation.shared_conditions([result]))
+    return panel
+
+
+def _given(result: xr.Dataset, **labels: object) -> dict:
+    """The labels that apply: a result of `perturb` has no harmonic and no perturbed species."""
+    general = "perturbation" in result.attrs
+    return {name: value for name, value in labels.items() if not general or value is not None}
+
+
+def _fit_of(point: xr.Dataset, fit: xr.Dataset | bool, dim: str, labels: dict) -> xr.Dataset | None:
+    units = units_of(point)
+    if isinstance(fit, bool | np.bool_):
+        if not fit or point["amplitude"].size < 2:
+            return None
+        from ..estimators import fit_response  # this loads JAX, which no other plot needs
+
+        return convert_units(fit_response(convert_units(point, "bohr", "hartree")), *units)
+    selection.require(fit, "chi", "amplitude_max", "terms", "reduced_chi_squared")
+    if fit.attrs.get("samples_digest") != point.attrs.get("samples_digest"):
+        raise InputError("this fit is not of these curves: they come from different draws")
+    chosen = selection.choose(selection.at_wavevector(fit, selection.triples(point)[0], dim), **labels)
+    return convert_units(chosen, *units)
+
+
+def _draw_fit(ax: Axes, data: Series, fit: xr.Dataset) -> None:
+    if not fit["terms"].item():
+        return
+    # A unit conversion may have rounded the last amplitude and the end of the range differently.
+    used = (np.abs(data.x) <= fit["amplitude_max"].item() * (1 + 1e-9)) & (data.x != 0)
+    ring = {"markersize": 8, "markerfacecolor": "none", "markeredgewidth": 0.7}
+    ax.plot(data.x[used], data.y[used], "o", color=_FIT_COLOUR, label="used in the fit", **ring)  # type: ignore[arg-type]
+    chi = replicates(fit, "chi").values.reshape(-1, fit["order"].size)
+    kept = np.isfinite(chi[0])
+    powers = np.ravel(fit["order"])[kept]
+    amplitudes = np.linspace(data.x[used].min(initial=0), data.x[used].max(initial=0), _CURVE_POINTS)
+    values = chi[:, kept] @ amplitudes ** powers[:, None]
+    half_width = selection.coverage_factor(fit) * standard_error(values)
+    polynomial = Series(amplitudes, values[0], half_width, np.ones(_CURVE_POINTS, dtype=bool))
+    marks.curve(ax, polynomial, _FIT_COLOUR, "-", "fit: " + ", ".join(f"$A^{{{n}}}$" for n in powers))
+    if len(powers) > 1:
+        leading = chi[0, kept][0] * amplitudes ** powers[0]
+        ax.plot(amplitudes, leading, "--", color=marks.colour(2), linewidth=1, label="its leading term")
+
+
+def _draw_rounds(ax: Axes, fit: xr.Dataset) -> None:
+    terms, misfit = np.ravel(fit["fit_terms"]), np.ravel(fit["reduced_chi_squared"])
+    tried, chosen = np.isfinite(misfit), terms == fit["terms"].item()
+    if tried.any():
+        ax.plot(terms[tried], misfit[tried], "s-", color=marks.colour(0), markersize=4, linewidth=0.8)
+        ring = {"markersize": 11, "markerfacecolor": "none"}
+        ax.plot(terms[chosen], misfit[chosen], "s", color=_FIT_COLOUR, label="chosen", **ring)  # type: ignore[arg-type]
+        ax.axhline(1, color=marks.GREY, linewidth=0.5, zorder=0)
+        ax.set_yscale("log" if np.nanmax(misfit) > 10 else "linear")
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        ax.margins(0.1)
+        canvas.legend(ax)
+    else:
+        ax.text(0.5, 0.5, "no fit: the noise hides this curve", ha="center", transform=ax.transAxes)
+    canvas.label(ax, "terms in the polynomial", r"noise-averaged reduced $\chi^2$")
+    canvas.title(ax, "elimination of terms")

@@ -1,0 +1,100 @@
+"""The words and symbols on a figure. Whatever comes from a user or a file passes through `plain`."""
+
+import math
+from collections.abc import Sequence
+
+import xarray as xr
+
+from ..results import system_of, units_of
+from ..system import ALL, System
+from ..units import unit_size
+
+_UNIT_SYMBOLS = {"angstrom": "Å", "hartree": "Ha"}
+_SPINS = {"up": "↑", "down": "↓", ALL: "e"}
+_METHODS = {"response": "moments", "fit_response": "fit", "imaginary_time": "ITCF"}
+
+
+def plain(text: object) -> str:
+    """Text that matplotlib shows as it is: a `$` opens no formula, and a leading `_` hides no legend entry."""
+    escaped = str(text).replace("$", r"\$")
+    return " " * escaped.startswith("_") + escaped + " " * escaped.endswith("\\")
+
+
+def with_units(symbol: str, result: xr.Dataset, length: int = 0, energy: int = 0) -> str:
+    factors = [
+        plain(_UNIT_SYMBOLS.get(unit, unit)) + (f"$^{{{power}}}$" if power != 1 else "")
+        for unit, power in zip(units_of(result), (length, energy), strict=True)
+        if power
+    ]
+    return f"{symbol}  [{' '.join(factors)}]" if factors else symbol
+
+
+def unit_sizes(result: xr.Dataset) -> tuple[float, float]:
+    """The result's units of length and energy, in bohr and hartree."""
+    length, energy = units_of(result)
+    return unit_size(length, "length"), unit_size(energy, "temperature")
+
+
+def wavenumber_axis(results: Sequence[xr.Dataset], name: str = "q", symbol: str = "q") -> tuple[str, str]:
+    """The coordinate to plot against and its label: in units of q_F where every result has fermions."""
+    if all(f"{name}_over_qf" in result.coords for result in results):
+        return f"{name}_over_qf", rf"${symbol}\,/\,q_\mathrm{{F}}$"
+    return f"{name}_norm", with_units(f"${symbol}$", results[0], length=-1)
+
+
+def wavenumber(point: xr.Dataset, name: str = "q") -> str:
+    if f"{name}_over_qf" in point.coords:
+        return rf"${name}$ = {point[f'{name}_over_qf'].item():.3g} $q_\mathrm{{F}}$"
+    unit = units_of(point)[0]
+    return f"${name}$ = {point[f'{name}_norm'].item():.3g} {plain(_UNIT_SYMBOLS.get(unit, unit))}$^{{-1}}$"
+
+
+def species(system: System, *labels: str) -> str:
+    """Species indices, the measured one first: ↑↓ for the spins of electrons, and otherwise their names."""
+    if _is_electron_gas(system) and set(labels) <= set(_SPINS):
+        return "".join(_SPINS[label] for label in labels)
+    return ", ".join(map(plain, labels))
+
+
+def roles(system: System, measured: str, perturbed: str) -> str:
+    if measured == perturbed == ALL:
+        return "all particles"
+    return f"{species(system, measured)} measured, {species(system, perturbed)} perturbed"
+
+
+def conditions(system: System, slices: object) -> list[str]:
+    sizes = [f"$N$ = {system.particles}", "$P$ = " + ("∞" if slices == "inf" else plain(slices))]
+    if not (_is_electron_gas(system) and system.fermi_wavenumber):
+        return [f"$\\beta$ = {system.beta:.3g} Ha$^{{-1}}$", *sizes]
+    rs = (3 * system.volume / (4 * math.pi * system.particles)) ** (1 / 3)
+    theta = 2 / (system.beta * system.fermi_wavenumber**2)
+    ideal = ["ideal gas"] * (not any(member.charge for member in system.species))
+    return [*ideal, f"$r_s$ = {rs:.3g}", f"$\\Theta$ = {theta:.3g}", *sizes]
+
+
+def shared_conditions(results: Sequence[xr.Dataset], *more: str) -> str:
+    facts = [conditions(system_of(result), result.attrs.get("slices")) for result in results]
+    return ",  ".join([*(fact for fact in facts[0] if all(fact in other for other in facts)), *more])
+
+
+def differences(results: Sequence[xr.Dataset]) -> list[str]:
+    """A name for each of several results, from what sets it apart from the others."""
+    facts = [
+        [*conditions(system_of(result), result.attrs.get("slices")), *_method(result)] for result in results
+    ]
+    names = [", ".join(fact for fact in own if not all(fact in other for other in facts)) for own in facts]
+    if len(results) > 1 and (len(set(names)) < len(names) or not all(names)):
+        return [f"{name} ({number})" if name else f"result {number}" for number, name in enumerate(names, 1)]
+    return names
+
+
+def _method(result: xr.Dataset) -> list[str]:
+    kinds = [str(result.attrs.get(key)) for key in ("kind", "derived_from")]
+    found = [_METHODS[kind] for kind in kinds if kind in _METHODS][:1]
+    found += [plain(result.attrs["method"])] if "method" in result.attrs else []
+    switches = {"finite_size": "$N$", "finite_slices": "$P$"}
+    return found + [f"no {size} correction" for key, size in switches.items() if result.attrs.get(key) == 0]
+
+
+def _is_electron_gas(system: System) -> bool:
+    return all(member.kind == "electron" and member.mass == 1 for member in system.species)
