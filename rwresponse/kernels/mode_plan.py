@@ -95,7 +95,7 @@ def _waves(doubled: np.ndarray) -> np.ndarray:
 
 
 def _lay_out(cover: Cover, triples: np.ndarray) -> tuple[Product, np.ndarray, np.ndarray]:
-    """A cover's product, each member's four entries in it, and the signs (2, members) of centre and offset."""
+    """A cover's product, each member's four entries in it, and the signs of its centre and its offset."""
     centres = cover.stride * cover.centres
     offsets = 2 * triples[cover.members] - centres
     signs = np.sign([pack(centres), pack(offsets)])

@@ -10,6 +10,7 @@ import numpy as np
 BOX = np.full(3, 38.85)
 PARTICLES, SLICES = 7, 50
 RADII = (4, 6, 10)
+_PEER_FRAMES = 16
 
 
 def on_cores(cores, function, *arguments):
@@ -69,22 +70,23 @@ def _finufft(triples, positions, dtype, **options):
     return lambda: [one_frame(frame) for frame in angles]
 
 
-def peer_seconds(triples, positions):
-    """Seconds a frame for dynasor, and for FINUFFT at its best setting, after a check of their values."""
+def _peers(triples, positions):
+    """Calls of dynasor, and of FINUFFT at its best setting and at its default, with their values checked."""
     expected = np.exp(-2j * np.pi * (positions[0].reshape(-1, 3) / BOX) @ triples.T).sum(axis=0)
-
-    def seconds(call):
-        np.testing.assert_allclose(call()[0], expected, atol=1e-4 * positions[0].size / 3)
-        return best_seconds(call, repeats=7) / len(positions)
-
-    settings = [
-        {"dtype": dtype, "upsampfac": factor, "spread_sort": sort, "fftw": 0}  # 0 is FFTW_MEASURE
+    tuned = [
+        _finufft(triples, positions, dtype, upsampfac=factor, spread_sort=sort, fftw=0)  # FFTW_MEASURE
         for dtype, lowest in (("complex64", 1.4), ("complex128", 1.25))  # float32 refuses 1.25
         for factor in (lowest, 1.5, 1.75, 2.0)
         for sort in (0, 1)
     ]
-    finufft = min(seconds(_finufft(triples, positions, **setting)) for setting in settings)
-    return seconds(_dynasor(triples, positions)), finufft
+    calls = [
+        _dynasor(triples, positions),
+        min(tuned, key=best_seconds),
+        _finufft(triples, positions, "complex64"),
+    ]
+    for call in calls:
+        np.testing.assert_allclose(call()[0], expected, atol=1e-5 * positions[0].size / 3)
+    return calls
 
 
 def compare_with_peers(title, prepare, frames=1024):
@@ -94,12 +96,14 @@ def compare_with_peers(title, prepare, frames=1024):
     Returns the seconds a frame for each of RADII.
     """
     print(f"{title}: µs of CPU time a frame of {PARTICLES * SLICES} beads")
-    print(f"{'vectors':>8} {'ours':>8} {'dynasor':>8} {'FINUFFT':>8} {'ratio':>6}")
+    print(f"{'vectors':>8} {'ours':>8} {'dynasor':>8} {'FINUFFT':>8} {'untuned':>8} {'ratio':>6}")
     positions, times = random_paths(frames), []
     for radius in RADII:
         triples = half_sphere(radius**2)
-        ours = best_seconds(prepare(triples, positions)) / frames
-        peers = peer_seconds(triples, positions[:8])
+        calls = [prepare(triples, positions), *_peers(triples, positions[:_PEER_FRAMES])]
+        # In turns, so that a busy spell of the machine hits all alike.
+        rounds = [[best_seconds(call, repeats=2) for call in calls] for _ in range(8)]
+        ours, *peers = np.min(rounds, axis=0) / [frames, _PEER_FRAMES, _PEER_FRAMES, _PEER_FRAMES]
         figures = " ".join(f"{1e6 * seconds:8.1f}" for seconds in (ours, *peers))
         print(f"{len(triples):8} {figures} {min(peers) / ours:6.1f}", flush=True)
         times.append(ours)
@@ -163,17 +167,23 @@ def _one_core():
         )
 
 
-def _wall_seconds(threads):
+def _threaded_seconds(threads):
+    """The wall time and the CPU time of eight batches."""
     _, call = _compile(_harmonics(), random_paths(256, particles=14), (7, 7))
     with ThreadPoolExecutor(threads) as pool:
-        return best_seconds(lambda: list(pool.map(lambda _: call(), range(8))), clock=time.perf_counter)
+        return [
+            best_seconds(lambda: list(pool.map(lambda _: call(), range(8))), repeats=7, clock=clock)
+            for clock in (time.perf_counter, time.process_time)
+        ]
 
 
 def main():
     on_cores(1, _one_core)
     if len(os.sched_getaffinity(0)) > 1:
-        gain = on_cores(1, _wall_seconds, 1) / on_cores(2, _wall_seconds, 2)
-        print(f"\nTwo threads on two cores are {gain:.2f} times one on one, by the wall clock")
+        wall, cpu = np.divide(on_cores(1, _threaded_seconds, 1), on_cores(2, _threaded_seconds, 2))
+        print(
+            f"\nTwo threads on two cores: {wall:.2f} times as fast as one, for {1 / cpu:.2f} times the CPU time"
+        )
 
 
 if __name__ == "__main__":
