@@ -1,9 +1,11 @@
 """Keeping the sums of a pass in a file, so that it continues after a kill."""
 
 import hashlib
+import os
 import time
-import zipfile
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 import jax
@@ -21,74 +23,110 @@ from .sums import Sums
 SECONDS_BETWEEN_SAVES = 10.0
 _LARGEST_SHARE_OF_TIME = 0.05
 _MARK = "rwresponse_checkpoint"
-_UNREADABLE = (zipfile.BadZipFile, ValueError, EOFError, KeyError, NotImplementedError, OSError)
+
+
+@dataclass(frozen=True)
+class Kept:
+    """The path of a checkpoint that outlives its pass: the caller removes it once the results are safe."""
+
+    path: Path
+
+    def __fspath__(self) -> str:
+        return os.fspath(self.path)
 
 
 class Checkpoint:
-    """A cache, not a format: one of other draws, settings or versions is ignored and replaced."""
+    """A cache, not a format: one of other draws, settings or versions is ignored and replaced.
 
-    def __init__(self, path: PathLike, digest: str, blocks: Blocks, tallies: Sequence[Tally]) -> None:
+    It fills `sums` and `monitor` from the file, and `pieces` counts the pieces that they cover. As a context
+    it saves them when the pass is interrupted.
+    """
+
+    def __init__(
+        self,
+        path: PathLike,
+        digest: str,
+        blocks: Blocks,
+        tallies: Sequence[Tally],
+        sums: list[list[Sums | None]],
+        monitor: Monitor,
+    ) -> None:
         if any(tally.takes_paths for tally in tallies):
             raise InputError(
                 "a pass with your own functions cannot be checkpointed: a change to them would go unseen"
             )
-        self._path = Path(path).expanduser()
-        leaves, structure = jax.tree.flatten([(t.kernel, t.triples, t.classes) for t in tallies])
-        fingerprint = hashlib.sha256(repr((__version__, digest, blocks, structure)).encode())
-        for leaf in map(np.asarray, leaves):
-            fingerprint.update(repr(leaf.shape).encode() + leaf.tobytes())
-        self._fingerprint = fingerprint.hexdigest()
-        self._due = time.monotonic() + SECONDS_BETWEEN_SAVES
+        self._path, self._kept = Path(path).expanduser(), isinstance(path, Kept)
         if self._path.exists() and not self._is_ours():
-            raise FileExistsError(f"{path} exists and is not a checkpoint, so it is not overwritten")
+            raise FileExistsError(f"{self._path} exists and is not a checkpoint, so it is not overwritten")
+        leaves, structure = jax.tree.flatten([(t.kernel, t.triples, t.classes) for t in tallies])
+        self._fingerprint = _digest((__version__, digest, blocks, structure), leaves)
+        self._sums, self._monitor = sums, monitor
+        self.pieces = self._saved_pieces = self._restore()
+        self._between_pieces = True
+        self._due = time.monotonic() + SECONDS_BETWEEN_SAVES
 
-    def restore(self, sums: list[list[Sums | None]], monitor: Monitor) -> int:
-        """Fill in what the file holds, and return the number of pieces that it covers."""
+    def __enter__(self) -> "Checkpoint":
+        return self
+
+    def __exit__(self, interruption: object, *_: object) -> None:
+        if interruption is None and not self._kept:
+            self._path.unlink(missing_ok=True)
+            return
+        worth_saving = interruption is not None or self._saved_pieces  # a brief pass is simply repeated
+        if worth_saving and self._between_pieces and self.pieces > self._saved_pieces:
+            self._save()
+
+    @contextmanager
+    def adding_piece(self) -> Iterator[None]:
+        """Sums that a signal leaves with half of a piece are never saved."""
+        self._between_pieces = False
+        yield
+        self.pieces += 1
+        self._between_pieces = True
+        if time.monotonic() >= self._due:
+            self._save()
+
+    def _restore(self) -> int:
         try:
-            with np.load(self._path, allow_pickle=False) as file:
-                if str(file[_MARK]) != self._fingerprint:
-                    logger.info("%s belongs to other draws or settings; starting afresh", self._path)
-                    return 0
+            with self._path.open("rb") as stream, np.load(stream, allow_pickle=False) as file:
                 saved = dict(file)
+            fingerprint, checksum = saved.pop(_MARK).tolist()
         except FileNotFoundError:
             return 0
-        except _UNREADABLE:
+        except Exception:  # damage trips zipfile and numpy in many ways
+            saved, checksum = {}, None
+        if checksum != _checksum(saved):
             logger.warning("%s is damaged; starting afresh", self._path)
             return 0
-        for name, array in monitor.arrays().items():
+        if fingerprint != self._fingerprint:
+            logger.info("%s belongs to other draws or settings; starting afresh", self._path)
+            return 0
+        for name, array in self._monitor.arrays().items():
             array[...] = saved[name]
         for key in (key for key in saved if key.startswith("sums.")):
             _, block, tally, name = key.split(".")
-            row = sums[int(block)]
+            row = self._sums[int(block)]
             row[int(tally)] = {**(row[int(tally)] or {}), name: saved[key]}
-        logger.info("continuing from %s, after %d draws", self._path, monitor.moments[0, 0])
+        logger.info("continuing from %s, after %d draws", self._path, self._monitor.moments[0, 0])
         return int(saved["pieces"])
 
-    @property
-    def due(self) -> bool:
-        return time.monotonic() >= self._due
-
-    def save(self, pieces: int, sums: list[list[Sums | None]], monitor: Monitor) -> None:
+    def _save(self) -> None:
         started = time.monotonic()
-        arrays = {
+        arrays = {"pieces": np.array(self.pieces), **self._monitor.arrays()} | {
             f"sums.{block}.{tally}.{name}": values
-            for block, row in enumerate(sums)
+            for block, row in enumerate(self._sums)
             for tally, entry in enumerate(row)
             for name, values in (entry or {}).items()
         }
-        contents = {
-            _MARK: np.array(self._fingerprint),
-            "pieces": np.array(pieces),
-            **monitor.arrays(),
-            **arrays,
-        }
-        with staged(self._path, overwrite=True) as draft, draft.open("wb") as file:
-            np.savez(file, allow_pickle=False, **contents)
+        contents = {_MARK: np.array([self._fingerprint, _checksum(arrays)]), **arrays}
+        try:
+            with staged(self._path, overwrite=True) as draft, draft.open("wb") as file:
+                np.savez(file, allow_pickle=False, **contents)
+            self._saved_pieces = self.pieces
+        except OSError as error:  # the pass itself may well succeed
+            logger.warning("could not save the checkpoint %s: %s", self._path, error)
         spent = time.monotonic() - started
         self._due = time.monotonic() + max(SECONDS_BETWEEN_SAVES, spent / _LARGEST_SHARE_OF_TIME)
-
-    def remove(self) -> None:
-        self._path.unlink(missing_ok=True)
 
     def _is_ours(self) -> bool:
         """The first member's name survives any damage that a crash can do."""
@@ -97,3 +135,15 @@ class Checkpoint:
         with self._path.open("rb") as file:
             start = file.read(128)
         return not start or _MARK.encode() in start
+
+
+def _checksum(arrays: dict[str, np.ndarray]) -> str:
+    """Zip's own checksums miss a lost member, and a header that claims a shorter array."""
+    return _digest(list(arrays), arrays.values())
+
+
+def _digest(description: object, arrays: Iterable[np.ndarray]) -> str:
+    digest = hashlib.sha256(repr(description).encode())
+    for array in map(np.asarray, arrays):
+        digest.update(repr((array.shape, array.dtype.str)).encode() + array.tobytes())
+    return digest.hexdigest()

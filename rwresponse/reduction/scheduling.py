@@ -1,16 +1,19 @@
 """Running the pieces of a pass on threads or on a dask cluster. Results come in order, so sums repeat."""
 
 import itertools
+import pickle
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, RwResponseError, StoreError
+from ..progress import logger
 from ..runs.chains import Source, StoredChain
 from .blocks import Piece
 from .compute import local_devices
@@ -59,38 +62,80 @@ def connect(client: Any, stack: ExitStack) -> Any:
         from distributed import Client
     except ImportError:
         raise InputError("a cluster needs dask: install rwresponse with the extra 'dask'") from None
-    return stack.enter_context(Client(client, set_as_default=False))
+    try:
+        return stack.enter_context(Client(client, set_as_default=False))
+    except ValueError as error:
+        raise InputError(f"{client!r:.80} is not the address of a dask scheduler: {error}") from None
 
 
 def cluster_platform(client: Any, device: str) -> str:
+    if not client.nthreads():
+        logger.warning("waiting for the cluster's first worker")
     return client.submit(_platform, device, pure=False).result()
 
 
 def on_cluster(client: Any, job: Job, pieces: Iterable[Piece]) -> Generator[PieceSums, None, None]:
+    from distributed import KilledWorker
+
     travelling = [source if isinstance(source, StoredChain) else None for source in job.sources]
     # A task, unlike scattered data, is run again if the worker that holds it dies.
-    shared = client.submit(_Parcel(Job(job.program, travelling, job.batch_size, job.device)).open, pure=False)
+    shared = client.submit(_Parcel(replace(job, sources=travelling)).deliver, pure=False)
 
     def submit(number: int, piece: Piece) -> Any:
-        draws = None if travelling[piece.chain] else job.read(piece)
-        return client.submit(_Parcel((number, piece, draws)).work, shared, pure=False)
+        source = travelling[piece.chain]
+        order = _Order(number, piece, source.identity if source else job.read(piece))
+        return client.submit(order.work, shared, pure=False)
 
-    yield from _in_order(
-        itertools.starmap(submit, enumerate(pieces)), lambda: 2 + 2 * sum(client.nthreads().values())
-    )
+    futures = itertools.starmap(submit, enumerate(pieces))
+    try:
+        yield from _in_order(futures, lambda: 2 + 2 * sum(client.nthreads().values()))
+    except KilledWorker as error:
+        raise RwResponseError(
+            f"workers kept dying on one chunk, perhaps for lack of memory; try a lower `memory`. {error}"
+        ) from error
 
 
 class _Parcel:
-    """Carries arguments past dask, which would take dataclasses and tuples apart in search of tasks."""
+    """A job that only workers unpack: that opens its stores, which the scheduler may be unable to reach."""
 
-    def __init__(self, content: Any) -> None:
-        self.content = content
+    def __init__(self, job: Job) -> None:
+        import cloudpickle  # comes with dask, and can send a function from a notebook
 
-    def open(self) -> Any:
-        return self.content
+        self._packed = cloudpickle.dumps(job)
 
-    def work(self, job: Job) -> PieceSums:
-        return job.work(*self.content)
+    def __getstate__(self) -> dict[str, bytes]:
+        return {"_packed": self._packed}
+
+    def deliver(self) -> "_Parcel":
+        return self
+
+    @cached_property
+    def job(self) -> Job:
+        return pickle.loads(self._packed)
+
+
+class _Order:
+    """One piece, with its draws or the identity of its stored chain. Dask would take a dataclass apart."""
+
+    def __init__(self, number: int, piece: Piece, content: Draws | str) -> None:
+        self.number, self.piece, self.content = number, piece, content
+
+    def work(self, parcel: _Parcel) -> PieceSums:
+        try:
+            job = parcel.job
+        except FileNotFoundError as error:
+            raise StoreError(
+                f"a worker cannot reach the store; all need the same path or URL: {error}"
+            ) from None
+        if not isinstance(self.content, str):
+            return job.work(self.number, self.piece, self.content)
+        source = job.sources[self.piece.chain]
+        assert isinstance(source, StoredChain)
+        if source.identity != self.content:
+            raise StoreError(
+                f"a worker finds another run at {source.store.location} than the one opened here"
+            )
+        return job.work(self.number, self.piece)
 
 
 def _platform(device: str) -> str:

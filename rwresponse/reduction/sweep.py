@@ -1,8 +1,8 @@
 """The pass: read each chunk once, and add what every tally makes of it to its blocks."""
 
 import itertools
-from collections.abc import Sequence
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
@@ -101,27 +101,27 @@ def reduce_run(run: Run, tallies: Sequence[Tally], blocks: int | None, compute: 
         layout = lay_out(run, tallies, blocks, compute, platform)
         sums: list[list[Any]] = [[None] * len(tallies) for _ in range(layout.blocks.count)]
         monitor = Monitor(layout.blocks)
-        checkpoint, done = None, 0
+        done = 0
+        adding_piece: Callable[[], AbstractContextManager] = nullcontext
         if compute.checkpoint is not None:
-            checkpoint = Checkpoint(compute.checkpoint, samples_digest(run), layout.blocks, tallies)
-            done = checkpoint.restore(sums, monitor)
+            digest = samples_digest(run)
+            checkpoint = Checkpoint(compute.checkpoint, digest, layout.blocks, tallies, sums, monitor)
+            done, adding_piece = checkpoint.pieces, checkpoint.adding_piece
         pieces, submitted = itertools.tee(itertools.islice(layout.blocks.pieces(chains), done, None))
         if client is None:
             results = scheduling.on_threads(layout.job.work, submitted, layout.threads)
         else:
             results = scheduling.on_cluster(client, layout.job, submitted)
         stack.enter_context(closing(results))
+        if compute.checkpoint is not None:  # entered last, so that it saves before the workers are awaited
+            stack.enter_context(checkpoint)
         advance = stack.enter_context(progress_bar("analysing", sum(run.draws), "draw", compute.progress))
         advance(int(monitor.moments[0, 0]))
         for piece, result in zip(pieces, results, strict=True):
-            for (block, _), new in zip(piece.segments, result.blocks, strict=True):
-                sums[block] = [add(total, part) for total, part in zip(sums[block], new, strict=True)]
-            monitor.record(piece, result.probes)
+            with adding_piece():
+                for (block, _), new in zip(piece.segments, result.blocks, strict=True):
+                    sums[block] = [add(total, part) for total, part in zip(sums[block], new, strict=True)]
+                monitor.record(piece, result.probes)
             advance(len(piece.draws))
-            done += 1
-            if checkpoint is not None and checkpoint.due:
-                checkpoint.save(done, sums, monitor)
-    if checkpoint is not None:
-        checkpoint.remove()
     totals = [Totals(list(column)) for column in zip(*sums, strict=True)]
     return Reduced(totals, layout.blocks, monitor, layout.job.program.platform)
