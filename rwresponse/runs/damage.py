@@ -1,10 +1,13 @@
 """Finding the damaged chunks of a store."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
+from ..errors import StoreError
 from .reader import DamagedChunkError, StoreReader
+
+MAX_DAMAGED_CHUNKS = 5000
 
 
 @dataclass(frozen=True)
@@ -16,7 +19,10 @@ class Damage:
     message: str
 
 
-def find_damage(store: StoreReader, variables: Sequence[str]) -> Iterator[Damage]:
+def find_damage(
+    store: StoreReader, variables: Sequence[str], advance: Callable[[int], None] = lambda _: None
+) -> Iterator[Damage]:
+    found = 0
     for chain, count in enumerate(store.counts):
         if isinstance(count, DamagedChunkError):
             yield Damage(chain, None, str(count))
@@ -27,7 +33,12 @@ def find_damage(store: StoreReader, variables: Sequence[str]) -> Iterator[Damage
                 try:
                     store.read_chunk(variable, chain, index)
                 except DamagedChunkError as error:
+                    if (found := found + 1) > MAX_DAMAGED_CHUNKS:  # false counts may claim billions
+                        raise StoreError(
+                            f"{store.location} has more damaged chunks than the limit of {MAX_DAMAGED_CHUNKS}"
+                        ) from None
                     yield Damage(chain, range(index * size, min((index + 1) * size, count)), str(error))
+                advance(1)
 
 
 def intact_ranges(store: StoreReader, chain: int, damage: Sequence[Damage]) -> tuple[range, ...]:
