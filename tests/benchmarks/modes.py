@@ -10,7 +10,7 @@ import numpy as np
 BOX = np.full(3, 38.85)
 PARTICLES, SLICES = 7, 50
 RADII = (4, 6, 10)
-_PEER_FRAMES = 16
+_PEER_FRAMES = 8
 
 
 def on_cores(cores, function, *arguments):
@@ -71,7 +71,7 @@ def _finufft(triples, positions, dtype, **options):
 
 
 def _peers(triples, positions):
-    """Calls of dynasor, and of FINUFFT at its best setting and at its default, with their values checked."""
+    """Calls of dynasor, and of FINUFFT at its default and at other settings, with their values checked."""
     expected = np.exp(-2j * np.pi * (positions[0].reshape(-1, 3) / BOX) @ triples.T).sum(axis=0)
     tuned = [
         _finufft(triples, positions, dtype, upsampfac=factor, spread_sort=sort, fftw=0)  # FFTW_MEASURE
@@ -79,11 +79,7 @@ def _peers(triples, positions):
         for factor in (lowest, 1.5, 1.75, 2.0)
         for sort in (0, 1)
     ]
-    calls = [
-        _dynasor(triples, positions),
-        min(tuned, key=best_seconds),
-        _finufft(triples, positions, "complex64"),
-    ]
+    calls = [_dynasor(triples, positions), _finufft(triples, positions, "complex64"), *tuned]
     for call in calls:
         np.testing.assert_allclose(call()[0], expected, atol=1e-5 * positions[0].size / 3)
     return calls
@@ -103,7 +99,8 @@ def compare_with_peers(title, prepare, frames=1024):
         calls = [prepare(triples, positions), *_peers(triples, positions[:_PEER_FRAMES])]
         # In turns, so that a busy spell of the machine hits all alike.
         rounds = [[best_seconds(call, repeats=2) for call in calls] for _ in range(8)]
-        ours, *peers = np.min(rounds, axis=0) / [frames, _PEER_FRAMES, _PEER_FRAMES, _PEER_FRAMES]
+        ours, dynasor, *finufft = np.min(rounds, axis=0) / ([frames] + [_PEER_FRAMES] * (len(calls) - 1))
+        peers = dynasor, min(finufft), finufft[0]
         figures = " ".join(f"{1e6 * seconds:8.1f}" for seconds in (ours, *peers))
         print(f"{len(triples):8} {figures} {min(peers) / ours:6.1f}", flush=True)
         times.append(ours)
@@ -182,7 +179,7 @@ def main():
     if len(os.sched_getaffinity(0)) > 1:
         wall, cpu = np.divide(on_cores(1, _threaded_seconds, 1), on_cores(2, _threaded_seconds, 2))
         print(
-            f"\nTwo threads on two cores: {wall:.2f} times as fast as one, for {1 / cpu:.2f} times the CPU time"
+            f"\nTwo cores, a thread each: {wall:.2f} times as fast as one, {1 / cpu:.2f} times the CPU time"
         )
 
 

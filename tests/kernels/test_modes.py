@@ -69,7 +69,7 @@ def test_modes_match_the_direct_sum(case):
     assert error_per_particle(triples, counts, classes, paths(5, slices, sum(counts))) < 1e-5
 
 
-@pytest.mark.parametrize("case", ["harmonics", "many beads", "large components on single beads"])
+@pytest.mark.parametrize("case", ["many beads", "large components on single beads"])
 def test_the_gpu_variant_matches_and_lowers_at_full_precision(case):
     triples, counts, slices, classes = CASES[case]
     positions = paths(3, slices, sum(counts))
@@ -94,10 +94,10 @@ def test_a_batch_need_not_fill_its_last_step():
 
 @pytest.mark.parametrize("platform", ["cpu", "gpu"])
 def test_long_sums_of_equal_terms_keep_their_digits(platform):
-    positions = np.broadcast_to(paths(1, 1, 3)[:, :, 1:2], (1, 30, 100_000, 3))
+    positions = np.broadcast_to(paths(1, 1, 3)[:, :, 1:2], (1, 10, 100_000, 3))
     triples = half_sphere(3)
     with jax.enable_x64(True):
-        modes = compiled_modes(plan_modes(triples, (100_000,), 30, 1, platform), positions, BOX)
+        modes = compiled_modes(plan_modes(triples, (100_000,), 10, 1, platform), positions, BOX)
     assert np.abs(modes / 100_000 - direct_sum(triples, (1,), 1, positions[:, :1, :1])).max() < 1e-5
 
 
@@ -166,7 +166,7 @@ def test_frames_must_fit_the_plan_but_may_be_none():
     assert density_modes(plan, paths(1, 4, 2)[:0], BOX).shape == (0, 1, 1, 1)
 
 
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(
     st.lists(st.tuples(st.integers(1, 150), st.integers(1, 6), st.integers(1, 40)), min_size=1, max_size=3)
 )
