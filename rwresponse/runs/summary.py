@@ -43,8 +43,9 @@ def describe(system: System, slices: int, chains: Sequence[Chain]) -> Rows:
         )
     provenance = chains[0].source.provenance
     rows += [(key, f"{provenance[key]!s:.200}") for key in ("source", "seed") if key in provenance]
-    notes = provenance.get("warnings")
-    rows += [("warning", f"{note!s:.500}") for note in (notes if isinstance(notes, list) else [])]
+    for label in ("note", "warning"):
+        notes = provenance.get(f"{label}s")
+        rows += [(label, f"{note!s:.500}") for note in (notes if isinstance(notes, list) else [])]
     return [(key, "".join(c if c.isprintable() else "?" for c in value)) for key, value in rows]
 
 
