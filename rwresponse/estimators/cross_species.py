@@ -54,7 +54,7 @@ def _plan(run: Run, q: ArrayLike, method: str, symmetrize: bool, amplitudes: Arr
                 coefficients = stacked(found, "chi").sel(harmonic=harmonic)
             else:
                 powers = harmonic_powers(harmonic, 7)
-                density = stacked(found, "density").sel(harmonic=harmonic)
+                density = _without_rounding(stacked(found, "density").sel(harmonic=harmonic))
                 fit = fit_curves(density, found["reliable"], powers, forced(2 + int(np.sum(powers < order))))
                 coefficients = stacked(fit, "chi")
             joined = coefficients.sel(order=order).transpose(REPLICATE, "q", "measured", "perturbed").values
@@ -111,6 +111,12 @@ def _joint_perturbations(species: int) -> np.ndarray:
     unit = np.eye(species)
     pairs = [a + sign * b for a, b in itertools.combinations(unit, 2) for sign in (1, -1)]
     return np.array([*unit, *pairs, *(a + b + c for a, b, c in itertools.combinations(unit, 3))])
+
+
+def _without_rounding(density: xr.DataArray) -> xr.DataArray:
+    """Opposite potentials on equivalent species can cancel exactly, which leaves no curve to fit."""
+    size = abs(density).max([REPLICATE, "amplitude"])
+    return density.where(~(size < 1e-12 * size.max(["perturbed", "measured"])), 0)
 
 
 def _separate(joined: np.ndarray, rows: np.ndarray, order: int) -> np.ndarray:

@@ -14,6 +14,7 @@ from .variables import COMPANIONS, label
 
 FORMAT_NAME = "rwresponse-result"
 FORMAT_VERSION = 1
+EVERY_CHUNK = "every_chunk_written"  # marks a zarr file in which a missing chunk is damage
 
 
 def new_result(kind: str, variables: Mapping[str, xr.DataArray], **attributes: Any) -> xr.Dataset:
@@ -34,7 +35,7 @@ def derived_from(
 ) -> xr.Dataset:
     """A result computed from `source`: it keeps the mean sign, the system and the settings."""
     sign = {name: source[name] for end in ("", *COMPANIONS) if (name := f"mean_sign{end}") in source}
-    inherited = {name: value for name, value in source.attrs.items() if name != "kind"}
+    inherited = {name: value for name, value in source.attrs.items() if name not in ("kind", EVERY_CHUNK)}
     attributes = {**inherited, "derived_from": source.attrs.get("kind"), **settings}
     return new_result(kind, {**variables, **sign}, **attributes)
 

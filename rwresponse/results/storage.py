@@ -3,11 +3,13 @@
 from pathlib import Path
 
 import xarray as xr
+import zarr
+from zarr.codecs import Crc32cCodec
 
 from ..errors import InputError, StoreError
 from ..files import PathLike, refuse_existing, staged
 from .coordinates import text
-from .dataset import check_result
+from .dataset import EVERY_CHUNK, check_result
 
 MAX_RESULT_BYTES = 16 * 10**9
 
@@ -37,10 +39,14 @@ def save_result(result: xr.Dataset, path: PathLike, overwrite: bool = False) -> 
     plain = _with_plain_text(result)
     with staged(path, overwrite) as draft:
         if Path(path).suffix.lower() == ".nc":
-            checked = {name: {"fletcher32": True} for name, array in plain.data_vars.items() if array.ndim}
+            checked: dict = {
+                name: {"fletcher32": True} for name, array in plain.data_vars.items() if array.ndim
+            }
             plain.to_netcdf(draft, engine="h5netcdf", encoding=checked)
         else:
-            plain.to_zarr(draft, zarr_format=3, consolidated=False)
+            checked = {name: {"compressors": [Crc32cCodec()]} for name in plain.variables}
+            whole = plain.compute().assign_attrs({EVERY_CHUNK: 1})
+            whole.to_zarr(draft, zarr_format=3, consolidated=False, write_empty_chunks=True, encoding=checked)
 
 
 def load_result(path: PathLike) -> xr.Dataset:
@@ -54,11 +60,20 @@ def load_result(path: PathLike) -> xr.Dataset:
             check_result(lazy, any_units=True)
             if lazy.nbytes > MAX_RESULT_BYTES:
                 raise InputError(f"it holds {lazy.nbytes} bytes, past the limit of {MAX_RESULT_BYTES}")
+            if lazy.attrs.pop(EVERY_CHUNK, False) and location.is_dir():
+                _require_every_chunk(location)
             return _with_plain_text(lazy.load())
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (OSError, ValueError, KeyError, RuntimeError) as error:
         raise StoreError(f"{path} cannot be read as a result: {error!s:.300}") from None
+
+
+def _require_every_chunk(location: Path) -> None:
+    """Zarr would read a missing chunk as fill values."""
+    for name, array in zarr.open_group(location, mode="r", use_consolidated=False).arrays():
+        if array.nchunks_initialized < array.nchunks:
+            raise ValueError(f"a chunk of {name!r} is missing")
 
 
 def _with_plain_text(result: xr.Dataset) -> xr.Dataset:

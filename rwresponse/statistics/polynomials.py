@@ -82,6 +82,9 @@ def _fit_tile(
         np.full(count, np.nan),
         np.full((count, len(powers)), np.nan),
     )
+    vanishing = ~curves.any(axis=(0, 2))  # by a symmetry between species; it has no errors to weigh by
+    fit.coefficients[:, vanishing, : settings.min_terms] = 0
+    fit.terms[vanishing] = min(settings.min_terms, len(powers))
     errors = standard_error(curves)
     points = _points_in_range(curves[0], errors, usable, settings.tolerance)
     for size in range(len(amplitudes), settings.min_terms, -1):

@@ -73,7 +73,7 @@ def test_chains_that_disagree():
 def test_moments_that_few_draws_carry_are_flagged():
     system = rw.System(box=6.0, beta=1.0, species=[rw.Species("a", 60, statistics="boltzmann")])
     positions = np.random.default_rng(1).uniform(0, 6, (1, 600, 1, 60, 3))
-    positions[0, 17, 0, :14] = 1.0  # one draw with a dense cluster
+    positions[0, 17, 0, :40] = 1.0  # one draw with a dense cluster
     result, message = only_warning(rw.response, rw.Run.from_arrays(positions, system), Q, harmonics=1)
     assert "lower max_order" in message
     assert result["reliable"].sel(

@@ -111,7 +111,7 @@ def test_a_sum_of_potentials_measured_anywhere(free_pair):
     terms = [
         rw.Harmonic((1, 0, 0), "f"),
         rw.Harmonic((0, 1, 0), "all", -0.5),
-        rw.Harmonic((2, 0, 0), "b", 0.7),
+        rw.Harmonic((0, 2, 0), "b", 0.7),
     ]
     k = [[1, 1, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]]
     curves, gas = rw.perturb(free_pair, terms, k), rw.theory.IdealGas(free_pair.system, 10)

@@ -95,7 +95,7 @@ def test_cross_species_terms_are_the_joint_cumulants(mixture):
         symmetrised = np.mean([tensor.transpose(0, *order) for order in orders], axis=0)
         np.testing.assert_allclose(found["cumulant"][name][0], symmetrised, rtol=1e-4, atol=1e-8)
         difference = abs(found["reweight"][name] - found["cumulant"][name])
-        assert (difference < 0.3 * found["cumulant"][f"{name}_error"]).all()
+        assert (difference < 0.05 * found["cumulant"][f"{name}_error"]).all()
     everything = dict.fromkeys(["perturbed1", "perturbed2", "perturbed3"], "all")
     total = found["total"]["chi"].sel(perturbed="all", harmonic=1, order=3)
     np.testing.assert_allclose(3 * found["cumulant"]["chi3_first_harmonic"].sel(everything), total, rtol=1e-6)

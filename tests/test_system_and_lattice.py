@@ -1,0 +1,91 @@
+import itertools
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import rwresponse as rw
+from rwresponse import lattice
+from rwresponse.system import species_permutations
+from tests.plain import box_symmetries
+
+boxes = st.sampled_from([(5.0, 5.0, 5.0), (5.0, 7.0, 5.0), (4.0, 5.0, 6.0)])
+
+
+def in_box(box):
+    return rw.System(box, 1.0, [rw.Species("a", 2)])
+
+
+def test_the_electron_gas_has_the_textbook_fermi_wavenumber():
+    gas = rw.electron_gas(rs=3.23, theta=0.5, n=14)
+    assert gas.fermi_wavenumber == pytest.approx(1.9191583 / 3.23)
+    assert gas.beta == pytest.approx(1 / (0.5 * gas.fermi_wavenumber**2 / 2))
+    assert gas.volume / 14 == pytest.approx(4 * np.pi / 3 * 3.23**3)
+    assert rw.electron_gas(3.23, 1, 14, polarization=3 / 7).counts == (10, 4)
+    assert rw.electron_gas(3.23, 1, 14, polarization=1).labels == ("up", "all")
+    assert rw.System.from_json(gas.to_json()) == gas
+
+
+def test_only_species_of_one_kind_are_equivalent():
+    assert species_permutations(rw.electron_gas(1, 1, 14)).tolist() == [[0, 1], [1, 0]]
+    assert len(species_permutations(rw.electron_gas(1, 1, 14, polarization=1 / 7))) == 1
+    assert len(species_permutations(rw.System(1, 1, [rw.Species("a", 2), rw.Species("b", 2)]))) == 1
+
+
+@pytest.mark.parametrize(
+    ("build", "cause"),
+    [
+        (lambda: rw.electron_gas(1, 1, 7), "nearest possible"),
+        (lambda: rw.electron_gas(-1, 1, 2), "rs must be positive"),
+        (lambda: rw.Species("all", 1), "reserved"),
+        (lambda: rw.Species("a", 1, statistics="fermion"), "Did you mean 'fermi'"),
+        (lambda: rw.System(np.eye(3), 1, [rw.Species("a", 1)]), "tilted"),
+        (lambda: rw.System(1, 1, [rw.Species("a", 1)] * 2), "must differ"),
+        (lambda: rw.wavevectors(in_box(5), 0.1), "the shortest is"),
+        (lambda: rw.wavevectors(in_box(5), 1e6), "limit"),
+        (lambda: rw.wavevector_pairs(in_box(5), 30), "limit"),
+    ],
+)
+def test_bad_systems_and_cutoffs(build, cause):
+    with pytest.raises(rw.InputError, match=cause):
+        build()
+
+
+def points_within(system, cutoff):
+    cube = np.array(list(itertools.product(range(-4, 5), repeat=3)))
+    return [tuple(n) for n in cube if 0 < np.linalg.norm(2 * np.pi * n / system.box) <= cutoff]
+
+
+@given(boxes, st.floats(1.3, 4))
+def test_stars_tile_the_lattice(box, cutoff):
+    system = in_box(box)
+    stars = rw.wavevectors(system, cutoff, unit="1/bohr")
+    members = [{tuple(move(n)) for move in box_symmetries(system)} for n in stars]
+    assert sorted(itertools.chain(*members)) == sorted(points_within(system, cutoff))
+    _, owner = lattice.orbits(lattice.point_group(system), stars[:, None])
+    assert (2 * np.bincount(owner)).tolist() == [len(star) for star in members]
+    assert (np.diff(lattice.norm(system, stars)) > -1e-9).all()
+
+
+@pytest.mark.parametrize("box", [(5.0, 5.0, 5.0), (5.0, 7.0, 5.0), (4.0, 5.0, 6.0)])
+def test_pairs_tile_all_pairs(box):
+    system = in_box(box)
+    orbits = [
+        {(tuple(move(a)), tuple(move(b))) for move in box_symmetries(system) for a, b in (pair, pair[::-1])}
+        for pair in rw.wavevector_pairs(system, 2.9, unit="1/bohr")
+    ]
+    expected = [
+        pair for pair in itertools.product(points_within(system, 2.9), repeat=2) if np.add(*pair).any()
+    ]
+    assert sorted(itertools.chain(*orbits)) == sorted(expected)
+
+
+def test_importing_loads_no_heavy_library_and_every_public_name_exists():
+    script = (
+        "import sys, rwresponse; print({'jax', 'numba', 'matplotlib', 'dask', 'xarray'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+    assert all(getattr(rw, name) for name in rw.__all__)
