@@ -59,8 +59,8 @@ def assess(reduced: Reduced, watch_phase: bool) -> Health:
     if slow and blocks.splits_chains:
         problems.append(
             f"Blocks of {blocks.mean_length:.0f} draws are too short for the autocorrelation time of the "
-            f"{slow[0]} ({max(times):.0f} draws or more), so the errors are too small. Sample longer, or pass "
-            "a smaller `blocks`, such as the number of chains."
+            f"{slow[0]} ({max(times):.0f} draws or more), so the errors are too small. Sample longer, or "
+            "pass a smaller `blocks`, such as the number of chains."
         )
     if split:
         problems.append(

@@ -12,6 +12,7 @@ from .coordinates import text
 from .dataset import EVERY_CHUNK, check_result
 
 MAX_RESULT_BYTES = 16 * 10**9
+_NETCDF_ENCODING = {"fletcher32": True, "zlib": True, "complevel": 1}
 
 
 def check_destination(path: PathLike, overwrite: bool = False) -> None:
@@ -39,9 +40,7 @@ def save_result(result: xr.Dataset, path: PathLike, overwrite: bool = False) -> 
     plain = _with_plain_text(result)
     with staged(path, overwrite) as draft:
         if Path(path).suffix.lower() == ".nc":
-            checked: dict = {
-                name: {"fletcher32": True} for name, array in plain.data_vars.items() if array.ndim
-            }
+            checked: dict = {name: _NETCDF_ENCODING for name, array in plain.data_vars.items() if array.ndim}
             plain.to_netcdf(draft, engine="h5netcdf", encoding=checked)
         else:
             checked = {name: {"compressors": [Crc32cCodec()]} for name in plain.variables}
