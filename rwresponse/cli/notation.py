@@ -1,0 +1,161 @@
+"""The short notations of `rwresponse analyze`, turned into the tables of a job file."""
+
+import re
+import tomllib
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import click
+
+from ..checks import one_of
+from ..errors import InputError
+
+DEFAULT_Q_MAX, DEFAULT_PAIR_MAX = 4.0, 2.0
+ANALYSES = {
+    "response": "response",
+    "reweight": "reweight",
+    "fit": "fit_response",
+    "G": "local_field_correction",
+    "stiffness": "stiffness_series",
+    "imaginary-time": "imaginary_time",
+    "cross-species": "cross_species_response",
+    "quadratic": "quadratic_response",
+    "response-function": "response_function",
+    "perturb": "perturb",
+}
+# What a derived analysis starts from. A variant after the colon takes the place of the first.
+_SOURCES = {"fit": ["reweight"], "G": ["response"], "stiffness": ["response", "reweight"]}
+_WEIGHTED = re.compile(r"([+-]?)(?:(\d*\.?\d+)\*)?([^+*-]+)")
+Tables = dict[str, dict[str, Any]]
+
+
+def parsed(parse: Callable[[str], Any], example: str) -> Callable[..., Any]:
+    """A click callback that parses an option, or each of its repeats."""
+
+    def one(text: str) -> Any:
+        try:
+            return parse(text)
+        except (ValueError, TypeError):
+            raise click.BadParameter(f"write it like {example}, not {text!r:.80}") from None
+
+    def callback(_: click.Context, __: click.Parameter, value: Any) -> Any:
+        if value is None:
+            return None
+        return [one(text) for text in value] if isinstance(value, tuple) else one(value)
+
+    return callback
+
+
+def integers(text: str) -> list[int]:
+    return [int(part) for part in text.split(",")]
+
+
+def numbers(text: str) -> list[float]:
+    return [float(part) for part in text.split(",")]
+
+
+def triple(text: str) -> list[int]:
+    x, y, z = integers(text)
+    return [x, y, z]
+
+
+def triples(text: str) -> list[list[int]]:
+    return [triple(part) for part in text.split(":")]
+
+
+def term(text: str) -> dict[str, Any]:
+    q, *rest = text.split(":")
+    species, amplitude = (*rest, *("all", "1")[len(rest) :])
+    return {"q": triple(q), "species": species or "all", "amplitude": float(amplitude)}
+
+
+def draw_slice(text: str) -> slice:
+    if ":" not in text:
+        raise ValueError(text)
+    return slice(*(int(part) if part.strip() else None for part in text.split(":")))
+
+
+def setting(text: str) -> tuple[str, str, Any]:
+    target, value = text.split("=", 1)
+    name, key = target.strip().rsplit(".", 1)
+    try:
+        return name, key, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return name, key, value.strip()
+
+
+def joint_perturbation(text: str, labels: Sequence[str]) -> str | dict[str, float]:
+    """`up`, `up-down` or `a+0.5*b`. A species' own name wins, whatever it holds."""
+    if text in labels or not re.search(r"[+*-]", text):
+        return text
+    if _WEIGHTED.sub("", text):
+        raise InputError(f"write --perturbed like up, up-down or up+0.5*down, not {text!r:.80}")
+    weights: dict[str, float] = {}
+    for sign, size, name in _WEIGHTED.findall(text):
+        weights[name.strip()] = weights.get(name.strip(), 0.0) + float(sign + (size or "1"))
+    return weights
+
+
+def analysis_tables(asked: Sequence[str], options: dict[str, Any], settings: Sequence[tuple]) -> Tables:
+    """Each option goes to every analysis that takes it. One that none takes is a mistake."""
+    tables: Tables = {}
+    for name in [_add(tables, text) for text in asked]:
+        tables[name]["save"] = True
+    for text, key, value in settings:
+        spelled = key.lower().replace("-", "_")
+        tables[one_of("analysis in --set", text.replace(":", "-"), tables)][spelled] = value
+    unused = set(options)
+    for table in tables.values():
+        offered = _offered(table, options)
+        unused -= {option for option, _ in offered.values()}
+        table.update({key: value for key, (_, value) in offered.items() if key not in table})
+    if unused:
+        option = min(unused).replace("_", "-")
+        raise click.UsageError(f"--{option} has no effect on {', '.join(tables)} with these options.")
+    return tables
+
+
+def _add(tables: Tables, text: str) -> str:
+    typed, _, variant = text.partition(":")
+    spellings = {kind.replace("_", "-"): short for short, kind in ANALYSES.items()}
+    typed = typed.replace("_", "-")
+    short = one_of("analysis", spellings.get(typed.lower(), typed), ANALYSES)
+    table: dict[str, Any] = {"kind": ANALYSES[short], "save": False}
+    if short in _SOURCES:
+        first, *others = _SOURCES[short]
+        table["of"] = [_add(tables, source) for source in (variant or first, *others)]
+        variant = table["of"][0] if table["of"][0] != first else ""
+    elif variant:
+        table["rule" if short == "imaginary-time" else "method"] = variant = variant.lower()
+    name = f"{short}-{variant}" if variant else short
+    tables.setdefault(name, table)
+    return name
+
+
+def _offered(table: dict[str, Any], options: dict[str, Any]) -> dict[str, tuple[str, Any]]:
+    """For each key of an analysis, the option that fills it and its value."""
+    from ..batch.analyses import KINDS
+
+    kind = KINDS[table["kind"]]
+    by_key = {key: key for key in ("q_unit", "harmonics", "max_order", "perturbed", "q")}
+    by_key |= {"pairs": "pair", "terms": "term", "k": "at" if table["kind"] == "perturb" else "k"}
+    by_key |= {"q_max": "pair_max" if kind.grid == "pairs" else "q_max", "symmetrize": "no_symmetrize"}
+    if "method" not in kind.keys or table.get("method") == "reweight":
+        by_key["amplitudes"] = "amplitudes"
+    if kind.grid in table or "q_max" in table:  # from --set
+        del by_key["q"], by_key["pairs"], by_key["q_max"]
+    offered = {
+        key: (option, False if key == "symmetrize" else options[option])
+        for key, option in by_key.items()
+        if option in options and key in kind.keys
+    }
+    if kind.grid in {*offered, *table}:
+        offered.pop("q_max", None)
+        offered.pop("q_unit", None)
+    elif kind.grid and "q_max" not in {*offered, *table}:
+        offered["q_max"] = ("", DEFAULT_PAIR_MAX if kind.grid == "pairs" else DEFAULT_Q_MAX)
+        offered.pop("q_unit", None)  # the default is in q_F
+    for key, label in (("terms", "perturb"), ("k", "response_function")):
+        if table["kind"] == label and key not in {*offered, *table}:
+            raise click.UsageError(f"{label.replace('_', '-')} needs --{by_key[key]}.")
+    return offered
