@@ -13,7 +13,7 @@ from ..kernels import modes as kernel
 from ..progress import progress_bar
 from ..reduction import Compute
 from ..reduction.compute import local_devices, thread_count
-from ..reduction.program import batch_size, padded_batches
+from ..reduction.program import batch_size, compiled, padded_batches
 from ..reduction.scheduling import on_threads
 from ..results.coordinates import text, wavevector_coordinates
 from ..results.variables import label
@@ -65,7 +65,7 @@ def density_modes(run: Run, q: ArrayLike, *, compute: Compute | None = None) -> 
         sign = signs[row : row + len(draws)] = source.read("sign", draws)
         with jax.enable_x64(True):
             for paths, _, count in padded_batches(source.read("positions", draws), sign, batch):
-                values = _with_total(
+                values = compiled(_with_total, platform)(
                     *placed[place], jax.device_put(paths, devices[place]), np.array(system.box)
                 )
                 modes[row : row + count] = np.asarray(values)[:count]
@@ -85,7 +85,6 @@ def density_modes(run: Run, q: ArrayLike, *, compute: Compute | None = None) -> 
     return label(xr.Dataset({"rho": (("sample", "species", "q"), modes, attributes)}, coordinates))["rho"]
 
 
-@jax.jit
 def _with_total(
     plan: kernel.ModePlan, where: jax.Array | None, positions: jax.Array, box: jax.Array
 ) -> jax.Array:

@@ -1,9 +1,9 @@
 """The work on one piece of a run: density modes once, then every tally's kernel, batch by batch."""
 
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import jax
@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import lattice
 from ..kernels.batch import Batch, Complex, Kernel
-from ..kernels.modes import ModePlan, density_modes, plan_modes
+from ..kernels.modes import ModePlan, compiler_options, density_modes, plan_modes
 from ..system import System
 from .sums import Sums, add
 
@@ -133,14 +133,17 @@ class Program:
     ) -> tuple[list[Sums], np.ndarray]:
         plans, box, kernels, lookups, probed = placed
         positions, weights = jax.device_put((paths, sign), device)
-        modes = {classes: mode_table(plan, positions, box) for classes, plan in plans.items()}
+        modes = {
+            classes: compiled(mode_table, self.platform)(plan, positions, box)
+            for classes, plan in plans.items()
+        }
         sums = [
             _APPLY[self.platform](
                 kernel, lookup, modes[t.classes], weights, positions if t.takes_paths else None
             )
             for t, kernel, lookup in zip(self.tallies, kernels, lookups, strict=True)
         ]
-        return jax.device_get((sums, _probe(modes[min(modes)], probed)))
+        return jax.device_get((sums, compiled(_probe, self.platform)(modes[min(modes)], probed)))
 
 
 def batch_size(platform: str, fitting: int, segment_length: float) -> int:
@@ -162,7 +165,11 @@ def padded_batches(
         yield paths, weights, count
 
 
-@jax.jit
+@cache
+def compiled(function: Callable[..., Any], platform: str) -> Any:
+    return jax.jit(function, compiler_options=compiler_options(platform))
+
+
 def mode_table(plan: ModePlan, positions: jax.Array, box: jax.Array) -> Complex:
     modes = density_modes(plan, positions, box).transpose(3, 2, 1, 0)
     return Complex(modes.real, modes.imag)
@@ -176,12 +183,11 @@ def _apply(
     return kernel(Batch(own, sign, positions, tile_size))
 
 
-_APPLY = {platform: jax.jit(partial(_apply, size)) for platform, size in _TILE_SIZE.items()}
+_APPLY = {platform: compiled(partial(_apply, size), platform) for platform, size in _TILE_SIZE.items()}
 
 PROBES = ("sign", "total density fluctuation", "density fluctuation of each species", "phase of the density")
 
 
-@jax.jit
 def _probe(modes: Complex, rows: jax.Array) -> jax.Array:
     """The series by which a pass watches the chains, in the order of `PROBES` after the sign."""
     each = modes[rows].wide().map(lambda part: part.mean(axis=2))
