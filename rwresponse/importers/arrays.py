@@ -65,7 +65,7 @@ def open_arrays(container: Container, given: Given) -> list[Trajectory]:
         if system is not None:
             found.beta, found.box = system.beta, np.array(system.box)
             found.labels = np.repeat(system.labels[:-1], system.counts).tolist()
-            found.kinds = {member.name: member.kind or member.name for member in system.species}
+            found.kinds = {member.name: member.kind or "" for member in system.species}
             found.masses = np.repeat([member.mass for member in system.species], system.counts)
             found.statistics = np.repeat(
                 [member.statistics for member in system.species], system.counts
@@ -102,7 +102,8 @@ def _axes(where: object, entry: Entry, given: str | Sequence[str] | None) -> lis
     if len(axes) != len(entry.shape) or sorted(axes) not in (sorted(_ORDER), sorted(("chain", *_ORDER))):
         stated = f", which {tuple(words)} does not describe" if words else ""
         raise InputError(
-            f"{where}: the paths have shape {entry.shape}{stated}. Give axes (--axes): the order of draw, slice, "
+            f"{where}: the paths have shape {entry.shape}{stated}. Give axes (--axes): the order of draw, "
+            "slice, "
             'particle, xyz and, if there is one, chain, such as "draw,slice,particle,xyz".'
         )
     return axes
@@ -111,7 +112,7 @@ def _axes(where: object, entry: Entry, given: str | Sequence[str] | None) -> lis
 def _signs(
     where: object, sign: Entry, workspace: Workspace, axes: list[str], sizes: dict[str, int]
 ) -> np.ndarray:
-    """Over (chain, draw). Unless its own axes are named, they are in the order that the paths have them."""
+    """Over (chain, draw). Unless its own axes are named, they are in the order of those of the paths."""
     order = [axis for axis in axes if axis in ("chain", "draw")]
     own = [_AXES.get(name.lower(), "") for name in sign.dims or ()]
     order = own if sorted(own) == sorted(order) else order

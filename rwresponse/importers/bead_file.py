@@ -38,7 +38,7 @@ class FirstFrame:
 
 @dataclass
 class Record:
-    """What reading a file found besides positions. A missing step is NaN; `cut` is where a last, broken frame starts."""
+    """The step of each frame of a file (or NaN), and the line at which a last, broken frame starts."""
 
     steps: array = field(default_factory=lambda: array("d"))
     cut: int | None = None
@@ -159,18 +159,20 @@ def _restart(
         lines.rewind()
     for _ in range(len(first.table) + _MAX_HEADER_LINES):
         try:
-            if header := dialect.resume(lines, lines.required(), len(first.table)):
+            line = lines.required()
+            lines.mark()
+            if header := dialect.resume(lines, line, len(first.table)):
                 _check_header(lines, header, first, None)
                 return header if header[1] is not None and header[1] <= max(last, broken or last) else None
         except InputError:
-            continue
+            lines.rewind()  # the true header may start among the lines that the broken one took
         except CutShortError:
             break
     return None
 
 
 def _looks_complete(line: bytes, slots: np.ndarray) -> bool:
-    """Whether a last row without a line ending is whole: a cut number would be shorter than its neighbours."""
+    """Whether a last row without a line ending is whole: a cut number is shorter than its neighbours."""
     tails = {len(word.partition(b".")[2]) for word in line.split()[-3:]}
     return slots[-1] < 0 or (len(tails) == 1 and tails != {0})
 

@@ -95,7 +95,7 @@ def load_beads(
 
 
 class _Index:
-    """The frames of a file that count, and their steps. Frames with no step, or all the same, are numbered."""
+    """The frames of a file that count, and their steps. Without distinct steps, they are numbered."""
 
     def __init__(self, written: np.ndarray) -> None:
         self.written = written
@@ -148,7 +148,8 @@ def _report(files: list[_Spooled], common: int, trajectory: Trajectory) -> None:
         )
     if other := next((file for file in files if file.index.restarts != most.index.restarts), None):
         trajectory.warnings.append(
-            f"{most.path.name} and {other.path.name} do not show the same restarts; check that they are of one run"
+            f"{most.path.name} and {other.path.name} do not show the same restarts; check that they are of "
+            "one run"
         )
     if cut := next((file for file in files if file.cut), None):
         trajectory.warnings.append(
@@ -169,6 +170,7 @@ def _report_precision(first: FirstFrame, extent: float, trajectory: Trajectory) 
     resolution = _SIX_DIGITS * extent
     if first.layout.cell_length and resolution > _COARSEST_RESOLUTION * trajectory.box.min():
         trajectory.warnings.append(
-            f"i-PI's xyz has six digits and the coordinates reach {extent:.3g} bohr, so they are rounded by up "
+            f"i-PI's xyz has six digits and the coordinates reach {extent:.3g} bohr, so they are rounded by "
+            "up "
             f'to {resolution:.2g} bohr, which damps large wavevectors. format="ase" keeps more digits.'
         )

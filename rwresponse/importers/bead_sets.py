@@ -51,7 +51,7 @@ def dialect_of(path: Path) -> Dialect | None:
 
 
 def find_bead_sets(files: Sequence[Path]) -> list[BeadSet]:
-    """The sets of position files. Names alone make a set, so that a damaged member is reported, not skipped."""
+    """The sets of position files. Names alone make a set, so a damaged member is reported, not skipped."""
     found = []
     for (_, pattern), members in _by_pattern(files).items():
         paths = [path for _, path in members]
@@ -99,8 +99,9 @@ def _by_pattern(files: Sequence[Path]) -> dict[tuple[Path, str], list[tuple[int,
 def only_set(sets: Sequence[BeadSet]) -> BeadSet:
     if len(sets) > 1:
         raise InputError(
-            f"{sets[0].folder} holds several sets of bead files: {listed([beads.pattern for beads in sets])}. "
-            f"Name one as the source, such as '{sets[0].folder / sets[0].pattern}*'."
+            f"{sets[0].folder} holds several sets of bead files: "
+            f"{listed([beads.pattern for beads in sets])}. Name one as the source, such as "
+            f"'{sets[0].folder / sets[0].pattern}*'."
         )
     return sets[0]
 
@@ -134,8 +135,8 @@ def check_beads(beads: BeadSet, stated: int | None, given: int | None, warnings:
     missing = [bead for bead in range(first, first + min(total, 100_000)) if bead not in beads.files]
     if not missing:
         raise InputError(
-            f"{where} matches {len(numbers)} files, but the run has {total} beads. Move away those of another "
-            "run, or give slices (--slices)."
+            f"{where} matches {len(numbers)} files, but the run has {total} beads. Move away those of "
+            "another run, or give slices (--slices)."
         )
     advice = (
         f" Only one bead in {stride} was written. Write them all, or pass slices={len(numbers)} "

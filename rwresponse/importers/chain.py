@@ -176,7 +176,7 @@ def refuse_repeats(chains: Sequence[Chain]) -> None:
                 other = int(twins[twins != index][0])
                 raise InputError(
                     f"chain {index} ({chain.trajectory.location}) and chain {other} "
-                    f"({chains[other].trajectory.location}) hold the same frames: a copy, a continuation, or the "
-                    "same seed. Pooling them would make the error bars too small. Leave one out, or discard "
-                    "the frames that they share."
+                    f"({chains[other].trajectory.location}) hold the same frames: a copy, a continuation, "
+                    "or the same seed. Pooling them would make the error bars too small. Leave one out, or "
+                    "discard the frames that they share."
                 )

@@ -24,6 +24,11 @@ _MAGIC = {
     b"CDF\x01": "netcdf",
     b"CDF\x02": "netcdf",
 }
+_XARRAY_OPTIONS: dict[str, dict[str, Any]] = {
+    "zarr": {"engine": "zarr", "consolidated": False},
+    "hdf5": {"engine": "h5netcdf", "phony_dims": "sort"},
+    "netcdf": {"engine": "scipy"},
+}
 
 
 @dataclass(frozen=True)
@@ -64,10 +69,7 @@ def open_container(path: Path, stack: ExitStack) -> Container:
             file = stack.enter_context(h5py.File(path, "r"))
             if not any("DIMENSION_LIST" in member.attrs for member in file.values() if member is not None):
                 return _from_hdf5(path, file)
-        options: dict[str, Any] = {
-            "zarr": {"engine": "zarr", "consolidated": False},
-            "hdf5": {"engine": "h5netcdf", "phony_dims": "sort"},
-        }.get(str(kind), {"engine": "scipy"})  # type: ignore[assignment]
+        options = _XARRAY_OPTIONS[str(kind)]
         dataset = xr.open_dataset(path, cache=False, decode_times=False, decode_timedelta=False, **options)
         return from_memory(stack.enter_context(dataset), path)
     except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:

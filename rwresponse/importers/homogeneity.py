@@ -44,9 +44,9 @@ def find_order(snapshots: np.ndarray, system: System, pinned: bool) -> str | Non
         if standing.any():
             peak = np.argmax(np.abs(mean) * standing)
             return (
-                f"the mean density of {member.name!r} is not uniform (its mode n = {tuple(indices[peak].tolist())} "
-                f"is {abs(mean[peak]) / member.count:.2g} of the mean), as in a trap, a crystal, or a run too "
-                "short for the particles to move"
+                f"the mean density of {member.name!r} is not uniform (its mode n = "
+                f"{tuple(indices[peak].tolist())} is {abs(mean[peak]) / member.count:.2g} of the mean), as "
+                "in a trap, a crystal, or a run too short for the particles to move"
             )
         # In a fluid |ρ|² scatters by as much as its mean. A drifting crystal keeps it high and steady.
         steady = (power > _BRAGG_HEIGHT * member.count) & (scatter < _BRAGG_SCATTER * power)
@@ -60,7 +60,7 @@ def find_order(snapshots: np.ndarray, system: System, pinned: bool) -> str | Non
 
 
 def _modes(positions: np.ndarray, box: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Batch means of ρ(n), the mean and scatter of |ρ|², and each n, on a grid that holds the first Bragg peak."""
+    """Batch means of ρ(n), the mean and scatter of |ρ|², and each n, up to the first Bragg peak."""
     spacing = (box.prod() / positions.shape[1]) ** (1 / 3)
     grid = np.array(
         [fft.next_fast_len(int(size), real=True) for size in np.clip(3.5 * box / spacing, *_GRID)]

@@ -120,7 +120,8 @@ def _properties_file(files: list[Path], found: list[Settings], name: str) -> Pat
     holders = [path for path in files if name in column_names(path)]
     if name == SIGN and found and not holders and found[0].writes(SIGN):
         raise InputError(
-            f"{found[0].path} writes {SIGN}, but no properties file with that column and its header is there. "
+            f"{found[0].path} writes {SIGN}, but no properties file with that column and its header is "
+            "there. "
             'Restore it, or pass statistics="bose" (--statistics bose).'
         )
     if name == SIGN and len(holders) > 1 and not found:

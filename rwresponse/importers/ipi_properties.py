@@ -38,8 +38,9 @@ class Column:
 
     def sign_error(self, row: int) -> InputError:
         return InputError(
-            f"{self.path}, line {self.lines[row]}: {SIGN} is {self.values[row]} at step {self.steps[row]:.12g}, "
-            "not a number from -1 to 1. i-PI's sign underflows once particles × beads reaches about 500. "
+            f"{self.path}, line {self.lines[row]}: {SIGN} is {self.values[row]} at step "
+            f"{self.steps[row]:.12g}, not a number from -1 to 1. i-PI's sign underflows once particles × "
+            "beads reaches about 500. "
             'The paths still serve for bosons: pass statistics="bose" (--statistics bose).'
         )
 

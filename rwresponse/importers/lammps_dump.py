@@ -49,6 +49,7 @@ def _items(lines: Lines, line: bytes) -> Header:
         raise lines.error(str(reason)) from None
 
 
+@lru_cache(maxsize=16)
 def _expect(line: bytes, item: bytes) -> bytes:
     plain = b" ".join(line.lower().split())
     if not plain.startswith(item):

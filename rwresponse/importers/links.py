@@ -25,7 +25,7 @@ _JUMP_SIGMAS = 8.0
 def check_links(
     trajectory: Trajectory, paths: Paths, survey: Survey, system: System, first: int, strict: bool
 ) -> dict[str, float]:
-    """Raise or warn if the frames from `first` on do not fit the system. Returns each species' ratio to λ."""
+    """Raise or warn if the frames from `first` on do not fit. Returns each species' ratio to λ."""
     slices, ratios = trajectory.slices, {}
 
     def complain(text: str, fatal: bool) -> None:
@@ -59,16 +59,17 @@ def check_links(
         if jumps.any():
             complain(
                 f"in {paths.place(first + int(np.argmax(jumps)))}, a link of {member.name!r} is over "
-                f"{_JUMP_SIGMAS:g} times its thermal length: a number is damaged, or the beads are of different runs",
+                f"{_JUMP_SIGMAS:g} times its thermal length: a number is damaged, or the beads are of "
+                "different runs",
                 fatal=True,
             )
         if member.statistics == "boltzmann" or member.count == 1 or trajectory.has_permutation:
             gap, error = _mean(closing / max(link.mean(), 1e-300), 3 * member.count)
             if gap * (1 - 4 * error) > _OPEN_RING or (gap > 10 * _OPEN_RING and slices > 2):
                 complain(
-                    f"the paths of {member.name!r} do not close: the squared link from the last bead to the first "
-                    f"is {gap:.3g} times the others. The last beads are missing, or the particles exchange, "
-                    "which statistics (--statistics) must say",
+                    f"the paths of {member.name!r} do not close: the squared link from the last bead to the "
+                    f"first is {gap:.3g} times the others. The last beads are missing, or the particles "
+                    "exchange, which statistics (--statistics) must say",
                     fatal=True,
                 )
     return ratios

@@ -26,9 +26,9 @@ _EXAMPLES = {
 
 def build_system(trajectory: Trajectory, given: Given) -> tuple[System, np.ndarray]:
     """The system, still taken as homogeneous, and the particle of the files at each of its places."""
+    missing: list[str] = []
     if given.system is not None:
         members, groups = list(given.system.species), _of_system(trajectory, given.system)
-        missing = []
     else:
         groups = _by_label(trajectory) if given.species is None else _as_given(trajectory, given.species)
         members, missing = _members(trajectory, given, groups)
@@ -61,7 +61,8 @@ def _ask_for(missing: list[str], trajectory: Trajectory) -> None:
 def _of_system(trajectory: Trajectory, system: System) -> dict[str, np.ndarray]:
     if system.particles != len(trajectory.labels):
         raise InputError(
-            f"{trajectory.location} holds {len(trajectory.labels)} particles, but the system has {system.particles}"
+            f"{trajectory.location} holds {len(trajectory.labels)} particles, but the system has "
+            f"{system.particles}"
         )
     groups = _as_given(trajectory, {member.name: member.count for member in system.species})
     for name, particles in groups.items():
@@ -87,9 +88,7 @@ def _by_label(trajectory: Trajectory) -> dict[str, np.ndarray]:
 def _as_given(trajectory: Trajectory, species: Any) -> dict[str, np.ndarray]:
     total = len(trajectory.labels)
     if not isinstance(species, Mapping) or not species:
-        raise InputError(
-            f'species maps names to counts or indices, such as {{"up": 7, "down": 7}}, not {species!r:.80}'
-        )
+        raise InputError(f"species must map names to counts or to indices, not {species!r:.80}")
     groups, start = {}, 0
     for name, choice in species.items():
         if isinstance(choice, numbers.Number | str):
@@ -103,8 +102,8 @@ def _as_given(trajectory: Trajectory, species: Any) -> dict[str, np.ndarray]:
     chosen = np.concatenate(list(groups.values()))
     if not np.array_equal(np.sort(chosen), np.arange(total)):
         raise InputError(
-            f"species must take each of the {total} particles of {trajectory.location} (0 to {total - 1}) once, "
-            f"but takes {len(chosen)}, of which {len(set(chosen.tolist()) & set(range(total)))} are distinct and exist"
+            f"species must take each of the {total} particles of {trajectory.location} (0 to {total - 1}) "
+            f"once, but takes {len(chosen)} and leaves out {len(np.setdiff1d(np.arange(total), chosen))}"
         )
     return groups
 
@@ -123,14 +122,15 @@ def _members(
     masses, charges, statistics = (
         _for_each(keyword, getattr(given, keyword), labels) for keyword in ("mass", "charge", "statistics")
     )
-    if given.mass is not None and not isinstance(given.mass, Mapping) and len(set(labels.values())) > 1:
+    if given.mass is not None and not isinstance(given.mass, Mapping):
         kinds = {trajectory.kinds.get(label, label) for label in labels.values()}
         if len(kinds) > 1:
             raise InputError(
                 f"give a mass for each of {listed(list(labels))}, as a mapping (--mass NAME=VALUE)"
             )
     stated_charges = {s.name: s.charge for s in trajectory.system.species} if trajectory.system else {}
-    members, lacking = [], {"mass": [], "statistics": []}  # type: ignore[var-annotated]
+    members = []
+    lacking: dict[str, list[str]] = {"mass": [], "statistics": []}
     for name, particles in groups.items():
         mass = (
             _shared(trajectory.masses, particles) if masses[name] is None else quantity(masses[name], "mass")
@@ -175,8 +175,8 @@ def _check_exchange(trajectory: Trajectory, members: list[Species], groups: dict
         own = set(particles.tolist())
         if own & sampled and own != sampled:
             raise InputError(
-                f"{trajectory.location}: the run exchanged {len(sampled)} particles as one set, which species "
-                f"{member.name!r} does not match. They cannot be told apart afterwards."
+                f"{trajectory.location}: the run exchanged {len(sampled)} particles as one set, which "
+                f"species {member.name!r} does not match. They cannot be told apart afterwards."
             )
         if not own & sampled and member.statistics != "boltzmann" and member.count > 1:
             trajectory.warnings.append(

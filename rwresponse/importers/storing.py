@@ -40,13 +40,13 @@ def settle_ensemble(
         notes.append("the centre of mass is pinned, which symmetry averaging (symmetrize=True) makes up for")
     elif pinned:
         warnings.append(
-            "the centre of mass is pinned and the run is not homogeneous, so no symmetry averaging can make up "
-            "for it: the response lacks the motion of the centre of mass"
+            "the centre of mass is pinned and the run is not homogeneous, so no symmetry averaging can "
+            "make up for it: the response lacks the motion of the centre of mass"
         )
     if system.homogeneous and not all(trajectory.periodic_exchange for trajectory in trajectories):
         warnings.append(
-            "i-PI's exchange springs ignore the periodic box, so particles in different images never exchange. "
-            "These paths are not those of a periodic Bose or Fermi gas."
+            "i-PI's exchange springs ignore the periodic box, so particles in different images never "
+            "exchange. These paths are not those of a periodic Bose or Fermi gas."
         )
     return system, {
         "source": " and ".join(dict.fromkeys(trajectory.code for trajectory in trajectories)),

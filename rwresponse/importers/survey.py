@@ -19,7 +19,7 @@ _SNAPSHOTS = (32, 2048)
 
 @dataclass(frozen=True)
 class Survey:
-    """Series over frames. Links are between successive slices, per axis, in bohr²; the last axis is the species.
+    """Series over frames. Those of links are per axis and in bohr², with one column for each species.
 
     Attributes:
         link: The mean square of the links inside the paths.
@@ -86,7 +86,7 @@ def take_survey(
 def _measure(positions: np.ndarray, permutation: np.ndarray | None, system: System) -> dict[str, np.ndarray]:
     frames, slices, particles, _ = positions.shape
     rows = positions.reshape(frames, slices, -1)
-    lengths = np.tile(np.float32(system.box), particles)
+    lengths = np.tile(np.array(system.box, np.float32), particles)
     counts = 3 * np.array(system.counts)
     starts = np.cumsum(counts) - counts
 

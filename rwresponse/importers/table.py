@@ -61,7 +61,7 @@ def parse_rows(text: np.ndarray, at: int, slots: np.ndarray, out: np.ndarray) ->
                 if _ZERO <= character <= _NINE:
                     digits += 1
                     if mantissa < 10**17:
-                        mantissa = 10 * mantissa + np.int64(character) - _ZERO
+                        mantissa = 10 * mantissa + int(character) - _ZERO
                         exponent -= fraction
                     else:
                         exponent += not fraction
@@ -76,13 +76,13 @@ def parse_rows(text: np.ndarray, at: int, slots: np.ndarray, out: np.ndarray) ->
                 at += text[at] == _MINUS or text[at] == _PLUS
                 power = digits = 0
                 while _ZERO <= text[at] <= _NINE:
-                    power = min(10 * power + np.int64(text[at]) - _ZERO, 100_000)
+                    power = min(10 * power + int(text[at]) - _ZERO, 100_000)
                     digits += 1
                     at += 1
                 exponent += direction * power
             scale = _POWERS[abs(exponent)] if abs(exponent) < len(_POWERS) else math.inf
             value = mantissa / scale if exponent < 0 else mantissa * scale
-            if not digits or text[at] > _SPACE or text[at] == 0 or not math.isfinite(value):
+            if not digits or text[at] > _SPACE or not math.isfinite(value):
                 return BAD_FIELD, start, lines, field
             out[row, slot] = sign * value
             field += 1

@@ -169,7 +169,7 @@ class Lines:
         return data.replace(b"\r", b"\n") if self._mac_endings else data
 
     def _refill(self) -> bool:
-        """Add whole lines to the buffer, at least doubling what is kept so that a huge frame is parsed few times."""
+        """Add whole lines. What is kept at least doubles, so that a huge frame is parsed few times."""
         keep = self._at if self._mark is None else self._mark[0]
         pieces, added = [self._buffer[keep:]], 0
         while added <= len(pieces[0]) and not self.unterminated:
@@ -200,5 +200,5 @@ def _encoding(start: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding
-    zeros = [byte == 0 for byte in start[:4]]
-    return {(False, True) * 2: "utf-16-le", (True, False) * 2: "utf-16-be"}.get(tuple(zeros))
+    zeros = tuple(index for index, byte in enumerate(start[:4]) if not byte)
+    return "utf-16-le" if zeros == (1, 3) else "utf-16-be" if zeros == (0, 2) else None

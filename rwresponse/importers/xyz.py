@@ -23,7 +23,7 @@ _PAIR = re.compile(r"\b(lattice|properties|pbc)\s*=\s*(?:\"([^\"]*)\"|'([^']*)'|
 
 
 def looks_like_xyz(start: str) -> bool:
-    return re.match(r"\s*\d+[ \t\r]*\n[^\n]*(\n\s*\S+[ \t]+[-+.\dnNiI]|\Z)", start) is not None
+    return re.match(r"\s*\d+[ \t\r]*\n[^\n]*(\n\s*\S+([ \t]+\S+){3}|\Z)", start) is not None
 
 
 def _header(lines: Lines) -> Header | None:

@@ -97,7 +97,8 @@ class RunWriter:
         """Add one draw, or several along a leading axis. The arrays are copied, so they may be reused.
 
         Args:
-            positions: Shape (slice, particle, xyz), in bohr, particles in species order, in any periodic image.
+            positions: Shape (slice, particle, xyz), in bohr, in any periodic image, particles in species
+                order.
             sign: ±1 or any real weight; one number serves all the draws given. Fermions need it.
             permutation: For each particle, the one whose first slice follows its last.
             chain: The chain that the draws continue.

@@ -11,6 +11,7 @@ import rwresponse as rw
 SAMPLES = Path(__file__).parents[2] / "data_samples" / "imports"
 HELIUM = {"temperature": "4 K", "mass": "4.002602 u"}
 EDGE = 11.0
+_IPI_CELL = f"{EDGE:10.5f}  " * 3 + f"{90:10.5f}  " * 3
 BOHR = 0.529177210544
 # ħ²β/m of helium-4 at 4 K, in Å², from SI values.
 SPREAD = 1.054571817e-34**2 / (1.380649e-23 * 4 * 4.002602 * 1.66053907e-27) * 1e20
@@ -39,8 +40,8 @@ def frame_text(style, positions, step, bead, labels=None):
         )
     comment, number = {
         "ipi": (
-            f"# CELL(abcABC): {f'{EDGE:10.5f}  ' * 3}{f'{90:10.5f}  ' * 3}Step:  {step:10d}  Bead:   {bead:5d} "
-            "positions{angstrom}  cell{angstrom}",
+            f"# CELL(abcABC): {f'{EDGE:10.5f}  ' * 3}{f'{90:10.5f}  ' * 3}Step:  {step:10d}  Bead:   "
+            f"{bead:5d} positions{{angstrom}}  cell{{angstrom}}",
             " %12.5e",
         ),
         "extxyz": (
