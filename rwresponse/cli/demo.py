@@ -42,7 +42,7 @@ _PUBLISHED = (
     help="The folder for the paths, the results and the figure.",
 )
 @click.option(
-    "--draws", type=click.IntRange(min=10), default=4000, help=f"Draws in each of the {_CHAINS} chains."
+    "--draws", type=click.IntRange(min=10), default=6000, help=f"Draws in each of the {_CHAINS} chains."
 )
 def command(output: Path, draws: int) -> None:
     """Sample the electron gas at rs = 10, θ = 1, N = 14 and P = 50, then print and plot its response.
@@ -100,7 +100,7 @@ def _table(chi: "xr.Dataset") -> str:
         "χ^(m,n) is the coefficient of Aⁿ in the density at m·q under 2A cos(q·r), in atomic units.",
         f"All electrons; one standard error in brackets; mean sign "
         f"{with_error(chi['mean_sign'].item(), chi['mean_sign_error'].item())}.\n",
-        f"{'q/q_F':>6}  {'n':<7}" + "".join(f"{f'χ^({m},{n})':>16} " for m, n in _PRINTED).rstrip(),
+        f"{'q/q_F':>6}  {'qL/2π':<7}" + "".join(f"{f'χ^({m},{n})':>16} " for m, n in _PRINTED).rstrip(),
     ]
     for index in range(shown.sizes["q"]):
         row = shown.isel(q=index)
@@ -113,13 +113,16 @@ def _table(chi: "xr.Dataset") -> str:
 
 def _agreement(chi: "xr.Dataset", fit: "xr.Dataset") -> str:
     direct, fitted = _printed(chi), _printed(fit)
-    resolved = int(fitted["chi"].notnull().sum())
-    close = abs(fitted["chi"] - direct["chi"]) <= 2 * np.hypot(fitted["chi_error"], direct["chi_error"])
-    return (
-        "These come from moments, with no fit. The polynomial fit of Svensson et al., on the same draws,\n"
-        f"resolves {resolved} of the {direct['chi'].size}; {int(close.sum())} of those agree within two "
-        "combined standard errors."
+    gaps = (abs(fitted["chi"] - direct["chi"]) / direct["chi_error"]).values
+    gaps = gaps[np.isfinite(gaps)]
+    text = (
+        "These come from moments, with no fit. On the same draws the polynomial fit of Svensson et al.\n"
+        f"resolves {gaps.size} of the {direct['chi'].size}"
     )
+    if not gaps.size:
+        return f"{text}."
+    median, largest = np.median(gaps), gaps.max()
+    return f"{text}, and differs by {median:.1f} standard errors in the median, {largest:.1f} at most."
 
 
 def _draw(chi: "xr.Dataset", field: "xr.Dataset", path: Path) -> None:
@@ -136,4 +139,5 @@ def _draw(chi: "xr.Dataset", field: "xr.Dataset", path: Path) -> None:
     plot.local_field(
         {"this run, corrected for N and P": field}, {_PUBLISHED_BY: np.transpose(_PUBLISHED)}, ax=room
     )
+    canvas.heading(room, f"Electron gas at {sheet.get_suptitle()},  with 95% confidence bands")
     canvas.save(sheet, path)

@@ -1,5 +1,7 @@
 """The density and the free energy against the amplitude of the perturbation."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -14,6 +16,7 @@ from .selection import Series, Wavevector
 
 _FIT_COLOUR = marks.COLOURS[1]
 _CURVE_POINTS = 101
+_FREE_ENERGIES = {"free_energy_series": "$F - F_0$", "free_energy_residual": "$F - F_0$ minus the series"}
 
 
 def density(
@@ -37,7 +40,7 @@ def density(
         harmonic: By default the first.
         measured: A species. By default all.
         perturbed: A species or a joint perturbation. By default all.
-        ax: Two axes, or one without a fit, or a figure to fill.
+        ax: Two axes, or one for the density alone, or a figure to fill.
 
     Returns:
         The axes of the density and of the reduced χ².
@@ -51,11 +54,12 @@ def density(
     data = selection.series(point, name, "amplitude")
     fitted = _fit_of(point, fit, dim, labels)
 
-    axes = canvas.panels(ax, 1, 1 if fitted is None else 2, (4.0, 3.0))[0]
+    axes = canvas.panels(ax, 1, 1 if fitted is None or _single(ax) else 2, (4.0, 3.0))[0]
     marks.points(axes[0], data, marks.colour(0), "o", "reweighting")
     if fitted is not None:
         _draw_fit(axes[0], data, fitted)
-        _draw_rounds(axes[1], fitted)
+        if len(axes) > 1:
+            _draw_rounds(axes[1], fitted)
     multiple = labels.get("harmonic", 1)
     mode = rf"\langle\rho_{{{multiple if multiple != 1 else ''}\mathbf{{{dim}}}}}\rangle"
     symbol = f"${mode}_A$" if name == "density" else f"${mode}_A - {mode}_0$"
@@ -74,45 +78,51 @@ def density(
 
 def free_energy(
     result: xr.Dataset, *, q: Wavevector = None, perturbed: str | None = None, ax: canvas.Target = None
-) -> Axes:
-    """The free energy F − F₀ against A, and the stiffness series with one term, two terms and so on.
+) -> np.ndarray:
+    """The free energy F − F₀ against A with each partial sum of the stiffness series, and what they miss.
 
     Args:
         result: A result of `stiffness_series`. One of `reweight` or `perturb` gives the data alone.
         q: The index or the integer triple of the wavevector. By default the first.
         perturbed: A species or a joint perturbation. By default all.
-        ax: The axes to draw on, or a figure to fill.
+        ax: Two axes, or one for the free energy alone, or a figure to fill.
+
+    Returns:
+        The axes of the free energy and, where there are both data and a series, of their difference.
     """
     selection.require(result, "amplitude")
     has_series = "free_energy_series" in result
     selection.require(result, "free_energy_series" if has_series else "free_energy")
     point = selection.at_wavevector(result, q) if "q" in result.coords or q is not None else result
     point = selection.choose(point, **_given(point, perturbed=perturbed))
-    sums = {
-        order: selection.series(selection.choose(point, order=order), "free_energy_series", "amplitude")
-        for order in (selection.values_of(point, "order") if has_series else ())
-    }
-    data = selection.series(point, "free_energy", "amplitude") if "free_energy" in point else None
+    orders = selection.values_of(point, "order") if has_series else []
+    compared = "free_energy_residual" in point and not _single(ax)
 
-    panel = canvas.panels(ax, 1, 1, (4.4, 3.2))[0, 0]
-    if data is not None:
-        marks.points(panel, data, marks.colour(0), "o", "reweighting")
-    for number, (order, partial_sum) in enumerate(sums.items()):
-        marks.curve(
-            panel, partial_sum, marks.colour(number + 1), marks.dashes(number), f"series to $A^{{{order}}}$"
-        )
-    canvas.label(
-        panel,
-        notation.with_units("$A$", result, energy=1),
-        notation.with_units("$F - F_0$", result, energy=1),
-    )
-    canvas.legend(panel)
+    axes = canvas.panels(ax, 1, 1 + compared, (4.0, 3.0))[0]
+    if "free_energy" in point:
+        data = selection.series(point, "free_energy", "amplitude")
+        marks.points(axes[0], data, marks.colour(0), "o", "reweighting")
+    for panel, (name, symbol) in zip(axes, _FREE_ENERGIES.items(), strict=False):
+        for number, order in enumerate(orders):
+            data = selection.series(selection.choose(point, order=order), name, "amplitude")
+            marks.curve(
+                panel, data, marks.colour(number + 1), marks.dashes(number), f"series to $A^{{{order}}}$"
+            )
+        canvas.label(panel, *(notation.with_units(text, result, energy=1) for text in ("$A$", symbol)))
+    canvas.legend(axes[0])
+    if compared:
+        marks.zero_line(axes[1])
+        canvas.title(axes[1], "what each sum leaves out")
     if "q" in point.coords:
-        who = selection.values_of(point, "perturbed")[0]
+        who = point["perturbed"].item()
         who = "all particles" if who == ALL else notation.species(system_of(result), who)
-        canvas.title(panel, f"{notation.wavenumber(point)},  {who} perturbed")
-    canvas.heading(panel, notation.shared_conditions([result]))
-    return panel
+        canvas.title(axes[0], f"{notation.wavenumber(point)},  {who} perturbed")
+    canvas.heading(axes[0], notation.shared_conditions([result]))
+    return axes
+
+
+def _single(ax: canvas.Target) -> bool:
+    return isinstance(ax, Axes) or (isinstance(ax, list | tuple | np.ndarray) and np.asarray(ax).size == 1)
 
 
 def _given(result: xr.Dataset, **labels: object) -> dict:
@@ -141,8 +151,8 @@ def _draw_fit(ax: Axes, data: Series, fit: xr.Dataset) -> None:
         return
     # A unit conversion may have rounded the last amplitude and the end of the range differently.
     used = (np.abs(data.x) <= fit["amplitude_max"].item() * (1 + 1e-9)) & (data.x != 0)
-    ring = {"markersize": 8, "markerfacecolor": "none", "markeredgewidth": 0.7}
-    ax.plot(data.x[used], data.y[used], "o", color=_FIT_COLOUR, label="used in the fit", **ring)  # type: ignore[arg-type]
+    ring: dict[str, Any] = {"markersize": 8, "markerfacecolor": "none", "markeredgewidth": 0.7}
+    ax.plot(data.x[used], data.y[used], "o", color=_FIT_COLOUR, label="used in the fit", **ring)
     chi = replicates(fit, "chi").values.reshape(-1, fit["order"].size)
     kept = np.isfinite(chi[0])
     powers = np.ravel(fit["order"])[kept]
@@ -161,8 +171,8 @@ def _draw_rounds(ax: Axes, fit: xr.Dataset) -> None:
     tried, chosen = np.isfinite(misfit), terms == fit["terms"].item()
     if tried.any():
         ax.plot(terms[tried], misfit[tried], "s-", color=marks.colour(0), markersize=4, linewidth=0.8)
-        ring = {"markersize": 11, "markerfacecolor": "none"}
-        ax.plot(terms[chosen], misfit[chosen], "s", color=_FIT_COLOUR, label="chosen", **ring)  # type: ignore[arg-type]
+        ring: dict[str, Any] = {"markersize": 11, "markerfacecolor": "none"}
+        ax.plot(terms[chosen], misfit[chosen], "s", color=_FIT_COLOUR, label="chosen", **ring)
         ax.axhline(1, color=marks.GREY, linewidth=0.5, zorder=0)
         ax.set_yscale("log" if np.nanmax(misfit) > 10 else "linear")
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

@@ -17,6 +17,8 @@ Target = Axes | Sequence[Axes] | np.ndarray | Figure | None
 
 # Whatever the user's rcParams say, our labels are mathtext, and no species name reaches LaTeX.
 TEXT: dict[str, Any] = {"usetex": False, "parse_math": True}
+# The frame keeps a marker in the legend from passing for a data point.
+_LEGEND: dict[str, Any] = {"fontsize": "small", "edgecolor": "0.8", "fancybox": False}
 FORMATS = ("png", "pdf", "svg")
 UNRELIABLE = "not reliable"
 
@@ -36,10 +38,11 @@ def panels(ax: Target, rows: int, columns: int, size: tuple[float, float], **sha
     if isinstance(ax, Figure):
         if isinstance(ax, Sheet):
             ax.set_size_inches(size[0] * columns + 0.4, size[1] * rows + 0.6)
-            ax.set_layout_engine("constrained")
+            ax.set_layout_engine("constrained", w_pad=0.07)
         grid = ax.subplots(rows, columns, squeeze=False, **sharing)
         for panel in grid.flat:
             panel.tick_params(which="both", direction="in", top=True, right=True)
+            panel.locator_params(nbins=6, steps=[1, 2, 5, 10])
         return grid
     given = np.asarray(ax, dtype=object)
     if given.size != rows * columns or not all(isinstance(panel, Axes) for panel in given.flat):
@@ -76,7 +79,7 @@ def heading(ax: Axes, text: str) -> None:
 
 def legend(ax: Axes, **options: Any) -> None:
     if entries := _entries([ax]):
-        _as_mathtext(ax.legend(entries.values(), entries, frameon=False, fontsize="small", **options))
+        _as_mathtext(ax.legend(entries.values(), entries, **_LEGEND, **options))
 
 
 def shared_legend(axes: Sequence[Axes], name: str | None = None) -> None:
@@ -84,17 +87,12 @@ def shared_legend(axes: Sequence[Axes], name: str | None = None) -> None:
     entries, figure = _entries(axes), axes[0].figure
     if not entries:
         return
-    options: dict[str, Any] = {
-        "frameon": False,
-        "fontsize": "small",
-        "title": name,
-        "title_fontsize": "small",
-    }
+    options = _LEGEND | {"title": name, "title_fontsize": "small"}
     if isinstance(figure, Sheet):
         figure.legends.clear()
         fitting = max(int(9 * figure.get_figwidth() / (max(map(len, entries)) + 7)), 1)
         rows = -(-len(entries) // fitting)
-        options |= {"loc": "outside lower center", "ncols": -(-len(entries) // rows)}
+        options |= {"frameon": False, "loc": "outside lower center", "ncols": -(-len(entries) // rows)}
         _as_mathtext(figure.legend(entries.values(), entries, **options))
     else:
         _as_mathtext(axes[0].legend(entries.values(), entries, **options))

@@ -67,7 +67,7 @@ def paths(run: Run, *, chain: int = 0, draw: int = -1, plane: str = "xy", ax: ca
         panel.plot([], [], color=marks.GREY, linewidth=2, label="exchange cycle")
     panel.set(xlim=(corner[0], corner[0] + box[0]), ylim=(corner[1], corner[1] + box[1]), aspect="equal")
     canvas.label(panel, *(f"${axis}$  [bohr]" for axis in plane))
-    place = f"chain {chain % run.chains}, draw {draw % draws}, sign {frame['sign'].item():+.3g}"
+    place = f"chain {chain % run.chains}, draw {draw % draws}, sign ${frame['sign'].item():+.3g}$"
     canvas.title(panel, place + "\nno permutation is stored, so paths are left open" * left_open)
     canvas.shared_legend([panel])
     canvas.heading(panel, ",  ".join(notation.conditions(system, run.slices)))

@@ -49,16 +49,13 @@ def local_field(
     layers = canvas.next_layers(panel, len(named) + len(others))
     for layer, name, data in zip(layers, named, measured, strict=False):
         label = name or ("this run" if others else None)
-        marks.points(panel, data, marks.colour(layer), marks.marker(layer), label, band=layer == 0)
+        marks.points(panel, data, marks.colour(layer), marks.overlay_marker(layer), label, band=layer == 0)
     for layer, (name, data) in zip(layers[len(named) :], others.items(), strict=True):
         colour, label = marks.colour(layer), notation.plain(name)
         if references and callable(references[name]):
             panel.plot(data.x, data.y, color=colour, linestyle=marks.dashes(layer - 1), label=label)
         else:
-            panel.plot(data.x, data.y, "x", color=colour, markersize=6.5, label=label, zorder=4)
-            panel.vlines(
-                data.x, data.y - data.half_width, data.y + data.half_width, color=colour, linewidth=0.9
-            )
+            marks.points(panel, data, colour, marks.overlay_marker(layer), label, band=False)
     panel.update_datalim([(0, 0)])
     panel.autoscale_view()
     canvas.label(panel, x_label, "$G(q)$")
@@ -89,7 +86,7 @@ def imaginary_time(
     )
     few = len(lengths) <= MAX_SERIES
 
-    panel = canvas.panels(ax, 1, 1, (4.8, 3.2))[0, 0]
+    panel = canvas.panels(ax, 1, 1, (5.4 if few else 4.8, 3.2))[0, 0]
     for number, index in enumerate(np.argsort(lengths, kind="stable")):
         point = chosen.isel(dict.fromkeys(chosen[x].dims, index))
         data = selection.series(point, "F", "tau")

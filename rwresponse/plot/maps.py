@@ -1,6 +1,7 @@
 """The complete quadratic response as maps over (|q₁|, |q₂|), grouped by the angle between the two."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -74,7 +75,7 @@ def quadratic_maps(
 
     grid = canvas.panels(ax, 2 if models else 1, len(middles), (2.45, 2.35), sharex=True, sharey=True)
     shades = _colour_scale(data.y[data.reliable] if np.isfinite(data.y[data.reliable]).any() else data.y)
-    size = float(np.clip(9000 / len(np.unique(places.round(9))) ** 2, 9, 60))
+    size = float(np.clip(5500 / len(np.unique(places.round(9))) ** 2, 9, 60))
     for panel, low, high, middle in zip(grid[0], edges[:-1], edges[1:], middles, strict=True):
         last = high == edges[-1]
         inside = np.flatnonzero(
@@ -84,7 +85,7 @@ def quadratic_maps(
         _dots(
             panel, places[inside], data.y[inside], data.reliable[inside], shades, size, labels[1] == labels[2]
         )
-        canvas.title(panel, rf"${low:g}^\circ \leq \theta_{{12}} {'≤' if last else '<'} {high:g}^\circ$")
+        canvas.title(panel, rf"{low:g}° ≤ $\theta_{{12}}$ {'≤' if last else '<'} {high:g}°")
     name = "ideal gas" if not any(member.charge for member in system_of(result).species) else None
     name = name or ("RPA" if G is None else "model with $G$")
     for panel, values, middle in zip(grid[-1], models, middles, strict=False):
@@ -92,7 +93,7 @@ def quadratic_maps(
         panel.imshow(
             values, shades.cmap, shades.norm, origin="lower", extent=extent, interpolation="bilinear"
         )
-        canvas.title(panel, rf"{name},  $\theta_{{12}} = {middle:g}^\circ$")
+        canvas.title(panel, rf"{name},  $\theta_{{12}}$ = {middle:g}°")
     for (row, column), panel in np.ndenumerate(grid):
         panel.set(xlim=(0, reach), ylim=(0, reach), aspect="equal")
         canvas.label(panel, x_label if row == len(grid) - 1 else None, None if column else y_label)
@@ -124,13 +125,12 @@ def _dots(
     if mirror:
         places = np.stack([places, places[:, ::-1]], axis=1).reshape(-1, 2)
         values, reliable = values.repeat(2), reliable.repeat(2)
-    colours = shades.to_rgba(values)
-    if not reliable.all():
-        ax.scatter(*places[~reliable].T, s=size, facecolors="white", edgecolors=colours[~reliable])
+    x, y = places.T
+    if (hollow := ~reliable).any():
+        ax.scatter(x[hollow], y[hollow], size, facecolors="white", edgecolors=shades.to_rgba(values[hollow]))
         marks.explain_hollow(ax)
-    ax.scatter(
-        *places[reliable].T, s=size, c=values[reliable], cmap=shades.cmap, norm=shades.norm, linewidths=0
-    )
+    style: dict[str, Any] = {"cmap": shades.cmap, "norm": shades.norm, "linewidths": 0}
+    ax.scatter(x[reliable], y[reliable], size, values[reliable], **style)
 
 
 def _colour_scale(values: np.ndarray) -> ScalarMappable:

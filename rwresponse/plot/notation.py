@@ -15,7 +15,7 @@ _METHODS = {"response": "moments", "fit_response": "fit", "imaginary_time": "ITC
 
 
 def plain(text: object) -> str:
-    """Text that matplotlib shows as it is: a `$` opens no formula, and a leading `_` hides no legend entry."""
+    """Text that matplotlib shows as it is: `$` opens no formula, and a leading `_` hides no legend entry."""
     escaped = str(text).replace("$", r"\$")
     return " " * escaped.startswith("_") + escaped + " " * escaped.endswith("\\")
 
@@ -93,7 +93,11 @@ def _method(result: xr.Dataset) -> list[str]:
     found = [_METHODS[kind] for kind in kinds if kind in _METHODS][:1]
     found += [plain(result.attrs["method"])] if "method" in result.attrs else []
     switches = {"finite_size": "$N$", "finite_slices": "$P$"}
-    return found + [f"no {size} correction" for key, size in switches.items() if result.attrs.get(key) == 0]
+    return found + [
+        f"{'with' if result.attrs[key] else 'no'} {size} correction"
+        for key, size in switches.items()
+        if key in result.attrs
+    ]
 
 
 def _is_electron_gas(system: System) -> bool:

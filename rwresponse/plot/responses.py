@@ -30,7 +30,7 @@ def coefficients(
         results: A result of `response`, `fit_response` or `imaginary_time`; a list of up to seven to
             overlay; or a dict of them by their names in the legend. The first sets the panels, up to three
             orders a harmonic, and gets bands; the others get bars. Select from it to choose other panels.
-        species: Pairs (measured, perturbed). By default the total, and each pair that symmetry does not repeat.
+        species: Pairs (measured, perturbed). By default the total, and the distinct pairs of species.
         ax: Axes of the shape that this call returns, or a figure to fill.
 
     Returns:
@@ -73,7 +73,7 @@ def cross_species(
     Args:
         result: A result of `cross_species_response`.
         species: Tuples (measured, perturbed1, …): three names for χ⁽²⁾ and four for χ⁽³⁾. Only the panels
-            that they belong to are drawn. By default the first seven cross terms that symmetry does not repeat.
+            that they belong to are drawn. By default the first seven distinct cross terms.
         ax: As many axes as there are panels, or a figure to fill.
 
     Returns:
@@ -124,7 +124,7 @@ def _draw_pairs(
             indices = notation.species(system_of(result), measured, perturbed) * (pairs != [(ALL, ALL)])
             label = f"{indices}: {name}" if indices and name else indices or name or None
             colour = marks.colour(number if len(pairs) > 1 else layer)
-            shape = marks.marker(layer if name or layer else number)
+            shape = marks.overlay_marker(layer) if name or layer else marks.marker(number)
             marks.points(ax, data, colour, shape, label, band=layer == 0)
 
 

@@ -58,8 +58,8 @@ def require(result: Any, *names: str) -> None:
     for name in names:
         if name not in result.variables:
             raise InputError(
-                f"this plot needs {name}, and this result of {result.attrs.get('kind')!s:.40} has none. Check "
-                "that it is the right result, and select from it without drop=True."
+                f"this plot needs {name}, and this result of {result.attrs.get('kind')!s:.40} has none. "
+                "Check that it is the right result, and select from it without drop=True."
             )
         if not result[name].size:
             raise InputError(f"the selection from this result holds no value of {name}")
@@ -67,6 +67,7 @@ def require(result: Any, *names: str) -> None:
 
 def named(results: Results, *variables: str) -> dict[str, xr.Dataset]:
     """Results to overlay, by their names in the legend. A lone result has the empty name."""
+    listed: list[Any]
     if isinstance(results, Mapping) and not isinstance(results, xr.Dataset):
         listed, names = list(results.values()), [notation.plain(name) for name in results]
     else:
