@@ -9,7 +9,7 @@ from jax.scipy.special import gammaln, xlogy
 
 from .batch import LOG_SCALE, SQUARES, Array, Batch, Complex, Sums, reduce_rows, static, sum_products
 
-_POWERS_PER_ROUND = 32
+_POWERS_PER_ROUND = 16
 # Past this argument the power series of I_m is long, and its asymptotic series is exact to 1e-11.
 _LARGEST_SERIES_ARGUMENT = 500.0
 _ASYMPTOTIC_TERMS = 8
@@ -185,9 +185,4 @@ class BesselWeights:
 
 
 def _powers(base: jax.Array, count: int) -> jax.Array:
-    """base⁰ to base^(count − 1) along a new axis before the last, as a product of two short tables."""
-    step = min(count, 8)
-    low = jnp.stack([base**power for power in range(step)], axis=-2)
-    high = jnp.stack([base**power for power in range(0, count, step)], axis=-2)
-    table = high[..., :, None, :] * low[..., None, :, :]
-    return table.reshape(*base.shape[:-1], -1, base.shape[-1])[..., :count, :]
+    return jnp.stack([base**power for power in range(count)], axis=-2)
