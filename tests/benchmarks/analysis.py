@@ -27,9 +27,9 @@ Q = rw.wavevectors(free_gas(), 4.0)
 
 
 def write_store(path, draws, n=14, slices=50):
-    """Free paths with weight one, so that pymbar can take them too. The cost does not depend on the values."""
+    """Free paths with weight one, so that pymbar can take them too."""
     system, step = free_gas(n), 14_000_000 // (n * slices * 8)
-    with rw.RunWriter(path, system) as writer:
+    with rw.RunWriter(path, system, slices=slices, draws=draws) as writer:
         for seed, start in enumerate(range(0, draws, step)):
             made = rw.theory.sample_ideal(
                 system, slices=slices, chains=1, draws=min(step, draws - start), seed=seed
@@ -70,9 +70,7 @@ def numpy_averaged(system, positions):
 
 def beside_numpy(path):
     run = rw.open_run(path)
-    print(
-        f"\nrw.reweight from a store, one core: {len(Q)} stars, 20 amplitudes, all species, 3 harmonics; µs a draw"
-    )
+    print(f"\nrw.reweight from a store, one core: {len(Q)} stars, 20 amplitudes, 3 harmonics; µs a draw")
     print(f"{'':18} {'ours':>8} {'NumPy':>8} {'ratio':>6} {'compile':>8}")
     for symmetrize, formula, draws in ((True, numpy_averaged, 64), (False, numpy_plain, 512)):
         call = partial(rw.reweight, q=Q, amplitudes=AMPLITUDES, symmetrize=symmetrize)
@@ -119,7 +117,8 @@ def beside_pymbar(path):
     theirs = wall_seconds(one_perturbation) * len(Q) * 3
     print(f"\nPlain reweighting of {sum(run.draws):,} draws, one core, values agreeing:")
     print(
-        f"ours {whole:.2f} s with reading, modes and errors; pymbar {theirs:.1f} s with none: {theirs / whole:.0f} times"
+        f"ours {whole:.2f} s with reading, modes and errors; "
+        f"pymbar {theirs:.1f} s with none: {theirs / whole:.0f} times"
     )
 
 
@@ -156,11 +155,11 @@ def main():
         store = write_store(folder / "demo.zarr", DEMO_DRAWS)
         on_cores(1, beside_numpy, store)
         on_cores(1, beside_pymbar, store)
+        one, several = (on_cores(count, pass_seconds, store) for count in (1, cores))
+        print(f"\n{cores} cores over one: {one / several:.2f}")
         print(
-            f"\n{cores} cores over one: {on_cores(1, pass_seconds, store) / on_cores(cores, pass_seconds, store):.2f}"
-        )
-        print(
-            f"\nrw.reweight on {cores} cores\n{'draws':>8} {'N':>4} {'P':>4} {'µs/draw':>8} {'ns/bead':>8} {'peak MB':>8}"
+            f"\nrw.reweight on {cores} cores\n"
+            f"{'draws':>8} {'N':>4} {'P':>4} {'µs/draw':>8} {'ns/bead':>8} {'peak MB':>8}"
         )
         for draws, n, slices in [
             (40_000, 14, 50),
@@ -171,19 +170,15 @@ def main():
         ]:
             path = write_store(folder / f"{draws}-{n}-{slices}.zarr", draws, n, slices)
             seconds, peak = on_cores(cores, one_pass, path, "reweight", Q, AMPLITUDES / 2)
-            print(
-                f"{draws:8} {n:4} {slices:4} {1e6 * seconds:8.0f} {1e9 * seconds / n / slices:8.1f} {peak:8.0f}"
-            )
+            each = 1e6 * seconds
+            print(f"{draws:8} {n:4} {slices:4} {each:8.0f} {1e3 * each / n / slices:8.1f} {peak:8.0f}")
         store, pairs = write_store(folder / "pairs.zarr", 8192), rw.wavevector_pairs(free_gas(), 5.0)
         print(
-            f"\nrw.quadratic_response on {cores} cores, all species\n{'method':>9} {'pairs':>6} {'µs/draw':>8} {'peak MB':>8}"
+            f"\nrw.quadratic_response on {cores} cores, all species\n"
+            f"{'method':>9} {'pairs':>6} {'µs/draw':>8} {'peak MB':>8}"
         )
-        for method, counts in {
-            "cumulant": (50, 634, 5000),
-            "itcf": (50, 634, 5000),
-            "reweight": (50, 634, 5000),
-        }.items():
-            for count in counts:
+        for method in ("cumulant", "itcf", "reweight"):
+            for count in (50, 634, 5000):
                 seconds, peak = on_cores(cores, one_pass, store, "quadratic_response", pairs[:count], method)
                 print(f"{method:>9} {count:6} {1e6 * seconds:8.0f} {peak:8.0f}", flush=True)
 

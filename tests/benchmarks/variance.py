@@ -23,12 +23,8 @@ def main():
         }
         found = rw.analyze(run, requests, blocks=128)
     print(f"Variance over that of `response`, on {sum(run.draws):,} draws at rs = 3.23, N = 14, P = 50.")
-    print(
-        f"Geometric means over those of the {len(q)} stars up to 2.6 q_F where the fit resolves the term (count)."
-    )
-    print(
-        "A kept fit has the term and the next; the paper's fit often drops the next, which trades variance for bias."
-    )
+    print(f"Geometric means over the {len(q)} stars up to 2.6 q_F, where the fit resolves the term (count).")
+    print("A kept fit has the term and the next. The paper's often drops the next: less variance, more bias.")
     ours = found["response", True]
     for species in ("all", "up"):
         columns = (

@@ -1,4 +1,4 @@
-"""How often 95% intervals cover the exact value, over many independent runs. Run with -s to see the figures."""
+"""How often 95% intervals cover the exact value, over many runs. Run with -s to see the figures."""
 
 from functools import partial
 
