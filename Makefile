@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint validate bench docs notebooks quick-notebooks samples
+.PHONY: demo test lint validate bench docs notebooks check-notebooks samples
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -24,3 +24,22 @@ lint: $(VENV)/.has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.has-test $(VENV)/.has-docs
+	$(BIN)/pytest --numprocesses=2 --quiet tests/manual
+	$(BIN)/mkdocs build
+
+notebooks: $(VENV)/.has-docs
+	$(BIN)/python -m tests.manual.notebooks --save
+
+check-notebooks: $(VENV)/.has-docs
+	$(BIN)/python -m tests.manual.notebooks
+
+validate: $(VENV)/.has-test $(VENV)/.has-peers
+	$(BIN)/pytest --capture=no tests/validation
+
+bench: $(VENV)/.has-peers
+	for name in modes analysis variance sampler importing; do $(BIN)/python -m tests.benchmarks.$$name || exit; done
+
+samples: $(VENV)/.has-base
+	PATH="$(abspath $(BIN)):$$PATH" bash data_samples/regenerate.sh --afresh

@@ -1,8 +1,9 @@
 #!/usr/bin/env bash
 # Samples each run behind results/, analyses it by job.toml, and deletes its paths: at most 2.2 GB at a time.
-# Runs whose results exist are skipped, so delete results/ to start afresh. An interrupted run continues.
+# --afresh discards the present results. Without it, runs that have results are skipped and a stopped one goes on.
 set -euo pipefail
 cd "$(dirname "$0")"
+if [[ "${1:-}" == --afresh ]]; then rm -rf results paths ueg.zarr; fi
 
 # rs, N, P, draws in each of 8 chains, seed. A draw is four sweeps.
 while read -r rs n slices draws seed; do
