@@ -90,7 +90,8 @@ def _fit_tile(
     for size in range(len(amplitudes), settings.min_terms, -1):
         rows = np.flatnonzero(points == size)
         # Points at ±A tell a polynomial of one parity no more than those at +A do.
-        most = min(len(powers), size - 1, len(np.unique(np.abs(amplitudes[:size]))))
+        steps = np.diff(np.abs(amplitudes[:size]), prepend=0) / abs(amplitudes[size - 1])
+        most = min(len(powers), size - 1, int(np.sum(steps > 1e-9)))
         if not len(rows) or most < settings.min_terms:
             continue
         reach = abs(amplitudes[size - 1])
