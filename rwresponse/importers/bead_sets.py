@@ -16,7 +16,9 @@ from .xyz import XYZ, looks_like_xyz
 
 _DIGITS = re.compile(r"(\d+)", re.ASCII)
 # CP2K's files say what they hold in their names alone.
-_NOT_POSITIONS = re.compile(r"centroid|(?<![a-z])(vel|velocit(y|ies)|frc|forces?)[-_.\d]*(\.[a-z]+)?$")
+_NOT_POSITIONS = re.compile(
+    r"centroid[-_.](pos|vel)|(?<![a-z])(vel|velocit(y|ies)|frc|forces?)[-_.\d]*(\.[a-z]+)?$"
+)
 
 
 @dataclass(frozen=True)
@@ -52,8 +54,10 @@ def dialect_of(path: Path) -> Dialect | None:
 
 def find_bead_sets(files: Sequence[Path]) -> list[BeadSet]:
     """The sets of position files. Names alone make a set, so a damaged member is reported, not skipped."""
-    found = []
-    for (_, pattern), members in _by_pattern(files).items():
+    found: list[BeadSet] = []
+    for (_, pattern), members in sorted(_by_pattern(files).items(), key=lambda entry: len(entry[1]) == 1):
+        if len(members) == 1 and found and len(found[0].files) > 1:
+            break  # a lone file, such as the start geometry, is no rival to a set
         paths = [path for _, path in members]
         described = (
             (dialect, first_layout(path, dialect)) for path in paths if (dialect := dialect_of(path))
@@ -74,7 +78,7 @@ def find_bead_sets(files: Sequence[Path]) -> list[BeadSet]:
             if numbered.setdefault(bead, path) != path:
                 raise InputError(f"{numbered[bead]} and {path.name} both hold bead {bead}; move one away")
         found.append(BeadSet(pattern, dict(sorted(numbered.items())), dialect, layout))
-    return [beads for beads in found if len(beads.files) > 1] or found
+    return found
 
 
 def _by_pattern(files: Sequence[Path]) -> dict[tuple[Path, str], list[tuple[int, Path]]]:

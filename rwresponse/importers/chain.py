@@ -58,6 +58,11 @@ def check_chain(
             f"{trajectory.location}: the sign of {paths.place(frame)} is {paths.sign[frame]}"
         )
         raise paths.sign_error(frame) if paths.sign_error else default
+    fermions = any(member.statistics == "fermi" for member in system.species)
+    if paths.sign is not None and not fermions and (paths.sign[first:] < 0).any():
+        trajectory.warnings.append(
+            "negative signs weight the frames, yet no species is a fermion; sign=1 drops them"
+        )
     spread = max(first, min(collapsed_frames(survey, trajectory.slices), paths.frames - 1))
     ratios = check_links(trajectory, paths, survey, system, spread, strict)
     if trajectory.pinned is None:
@@ -133,6 +138,8 @@ def _read_signs(path: Path) -> np.ndarray:
                     values.append(math.nan)
                 if not math.isfinite(values[-1]):
                     raise lines.error(f"expected one finite number, the sign, not {as_text(word)!r:.60}")
+    if not values:
+        raise InputError(f"{path} holds no signs")
     return np.array(values)
 
 

@@ -29,14 +29,15 @@ def equilibration(survey: Survey, energy: np.ndarray | None, first: int) -> tupl
     longest = max(transient(np.asarray(series[first:], dtype=float)) for series in watched)
     half = (len(structure) - first) // 2
     # The tail of a transient hides in the noise, so twice its visible length goes.
-    return first + min(2 * longest, half), longest < 0.9 * half or not longest
+    return first + min(2 * longest, half), longest < 0.7 * half or not longest
 
 
 def transient(series: np.ndarray) -> int:
     """The length of a leading stretch that stands out from the second half, or zero.
 
-    The length is that of the marginal standard error rule (White, Simulation 69, 323 (1997)). That rule
-    also trims stationary noise, so it is applied only once some leading stretch is significantly off.
+    The length is that of the marginal standard error rule (White, Simulation 69, 323 (1997)), or that
+    of the stretch that stands out most, if longer. The rule also trims stationary noise, so it is applied
+    only once some leading stretch is significantly off.
     """
     if len(series) < _FEWEST_FRAMES:
         return 0
@@ -44,13 +45,17 @@ def transient(series: np.ndarray) -> int:
     late = series[half:]
     offset = series - late.mean()
     lengths = np.arange(1, half + 1)
-    time = correlation_time(late)
-    variance = late.var() * (lengths * np.minimum(lengths, time) + lengths**2 * time / len(late))
+    # A drift that goes on would pass for slow noise, and hide itself.
+    frames = np.arange(len(late)) - (len(late) - 1) / 2
+    noise = offset[half:] - frames * (frames @ offset[half:]) / (frames @ frames)
+    time = correlation_time(noise)
+    variance = noise.var() * (lengths * np.minimum(lengths, time) + lengths**2 * time / len(late))
     # Few independent frames underestimate the variance; this widens the limit as Student's t would.
     limit = _SIGNIFICANCE * (1 + 8 * time / len(late))
-    if not (np.abs(np.cumsum(offset[:half])) > limit * np.sqrt(variance) + 1e-9 * np.abs(late).max()).any():
+    significance = np.abs(np.cumsum(offset[:half])) / (np.sqrt(variance) + 1e-9 * np.abs(late).max() + 1e-300)
+    if significance.max() <= limit:
         return 0
     remaining = np.arange(len(series), 0, -1)
     sums, squares = (np.cumsum(values[::-1])[::-1] for values in (offset, offset**2))
     error = (squares - sums**2 / remaining) / remaining**2
-    return max(int(np.argmin(error[: half + 1])), 1)
+    return max(int(np.argmin(error[: half + 1])), int(np.argmax(significance)) + 1)

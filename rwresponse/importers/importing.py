@@ -121,6 +121,8 @@ def import_run(
         )
     target = Path(path).expanduser()
     refuse_existing(target, overwrite)
+    if target.is_file():  # such as the last match of a shell glob, when the name of the store was forgotten
+        raise FileExistsError(f"{path} is a file, not a store, so it is not overwritten.")
     refuse_while_written(target)
 
     with staged(target, overwrite) as draft, ExitStack() as stack:

@@ -54,8 +54,8 @@ def column_names(path: Path) -> dict[str, int]:
 
 def read_column(path: Path, name: str) -> Column:
     names = column_names(path)
-    if "step" not in names:
-        raise InputError(f"{path} has no step column, so its {name} cannot be matched to the frames")
+    if not {"step", name} <= set(names):
+        raise InputError(f"{path} needs both a step column and one of {name}, to match it to the frames")
     steps, values, numbers = array("d"), array("d"), array("q")
     stump: InputError | None = None
     with Lines(path) as lines:

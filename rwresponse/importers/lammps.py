@@ -96,6 +96,7 @@ def _apply(scripts: list[Script], trajectory: Trajectory, name: str, in_kelvin: 
     problems = {
         "the dynamics are not canonical (ensemble nve)": "nve" in options("ensemble", "nvt"),
         "method cmd leaves the centroids without a thermostat": "cmd" in options("method", "pimd"),
+        "the run is two-dimensional, but is read as three": ["2"] in script.named("dimension"),
         "the dump holds only a group of the atoms": dump is not None and dump[1] != "all",
     }
     trajectory.warnings += [f"{script.path.name}: {text}" for text, found in problems.items() if found]

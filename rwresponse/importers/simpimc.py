@@ -65,20 +65,13 @@ def _open(path: Path, file: h5py.File, given: Given) -> Trajectory:
         "fermi" if odd else "bose" if name in permuted or not moves else "boltzmann"
         for name, odd in zip(names, fermi, strict=True)
     ]
-    chosen = (
-        given.statistics if isinstance(given.statistics, dict) else dict.fromkeys(names, given.statistics)
-    )
-    signed = [
-        str(chosen.get(name) or default).strip().lower() == "fermi" and not nodes
-        for name, default, nodes in zip(names, statistics, fixed, strict=True)
-    ]
 
     # simpimc works in any consistent units. Only an electron's ħ²/2m shows that they are atomic.
     atomic = given.length == 1.0 or (given.length is None and _ELECTRON_LAMBDA in lambdas)
     length = 1.0 if atomic else given.length
     beta = given.beta or (value("beta") if atomic else None)
     masses = beta / (2 * lambdas * value("beta") * length**2) if beta and length else None
-    if atomic and given.length is None:
+    if atomic and given.length is None:  # a temperature that is given then replaces β, not the energy unit
         masses = 1 / (2 * lambdas)
     trajectory = Trajectory(
         code="simpimc",
@@ -86,7 +79,7 @@ def _open(path: Path, file: h5py.File, given: Given) -> Trajectory:
         slices=slices,
         labels=np.repeat(names, counts).tolist(),
         kinds=kinds,
-        load=lambda trajectory, workspace: _load(groups, signed, trajectory, workspace),
+        load=lambda trajectory, workspace: _load(groups, fixed, trajectory, workspace),
         beta=beta,
         box=np.full(3, value("L") * length) if length and value("pbc") else None,
         length=length,
@@ -115,18 +108,16 @@ def _text(group: h5py.Group, name: str) -> str:
     return np.asarray(group[name]).item().decode(errors="replace") if name in group else ""
 
 
-def _load(
-    groups: list[h5py.Group], signed: list[bool], trajectory: Trajectory, workspace: Workspace
-) -> Paths:
+def _load(groups: list[h5py.Group], fixed: list[bool], trajectory: Trajectory, workspace: Workspace) -> Paths:
     lengths = [len(group[name]) for group in groups for name in ("positions", "permutation")]
     frames = min(lengths)
     if frames < max(lengths):
         trajectory.warnings.append(
             f"the last dump is incomplete, as a killed run leaves it; imported the {frames} complete frames"
         )
-    counts = [group["positions"].shape[1] for group in groups]
-    box, length = trajectory.box, trajectory.length
-    assert box is not None and length is not None
+    offsets = np.cumsum([0, *(group["positions"].shape[1] for group in groups[:-1])])
+    box, length, statistics = trajectory.box, trajectory.length, trajectory.statistics
+    assert box is not None and length is not None and statistics is not None
 
     def successors(group: h5py.Group, start: int, stop: int) -> np.ndarray:
         pairs = group["permutation"][start:stop]
@@ -147,13 +138,14 @@ def _load(
             return wrap(paths.transpose(0, 2, 1, 3) * length, box)
 
     def permutation(start: int, stop: int) -> np.ndarray:
-        offsets = np.cumsum([0, *counts[:-1]])
         return np.hstack(
             [successors(g, start, stop) + offset for g, offset in zip(groups, offsets, strict=True)]
         )
 
     sign = np.ones(frames)
-    for group in (group for group, counted in zip(groups, signed, strict=True) if counted):
+    for group, offset, has_nodes in zip(groups, offsets, fixed, strict=True):
+        if has_nodes or statistics[offset] != "fermi":
+            continue
         for start in range(0, frames, _BLOCK_DUMPS):
             stop = min(start + _BLOCK_DUMPS, frames)
             sign[start:stop] *= parity(successors(group, start, stop))

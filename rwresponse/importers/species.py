@@ -25,7 +25,10 @@ _EXAMPLES = {
 
 
 def build_system(trajectory: Trajectory, given: Given) -> tuple[System, np.ndarray]:
-    """The system, still taken as homogeneous, and the particle of the files at each of its places."""
+    """The system, still taken as homogeneous, and the particle of the files at each of its places.
+
+    The trajectory is left with the statistics that were settled on.
+    """
     missing: list[str] = []
     if given.system is not None:
         members, groups = list(given.system.species), _of_system(trajectory, given.system)
@@ -39,6 +42,10 @@ def build_system(trajectory: Trajectory, given: Given) -> tuple[System, np.ndarr
     _ask_for(missing, trajectory)
     assert trajectory.box is not None and trajectory.beta is not None
     _check_exchange(trajectory, members, groups)
+    trajectory.statistics = [""] * len(trajectory.labels)
+    for member, particles in zip(members, groups.values(), strict=True):
+        for particle in particles:
+            trajectory.statistics[particle] = member.statistics
     template = given.system or trajectory.system
     system = System(trajectory.box, trajectory.beta, members, external=template.external if template else ())
     return system, np.concatenate(list(groups.values()))

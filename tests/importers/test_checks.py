@@ -48,6 +48,14 @@ def test_the_links_expose_a_wrong_fact(tmp_path, paths, change, message):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_run_that_never_settles_and_a_sign_without_fermions_are_warned_of(tmp_path):
+    paths = ring_polymers(200, 8, 40) * np.linspace(0.85, 1.05, 200)[:, None, None, None]
+    run = imported(paths, tmp_path, sign=np.resize([1, 1, -1], 200), **FACTS)
+    assert (
+        run.draws == (100,) and "still drifts" in remarks(run) and "no species is a fermion" in remarks(run)
+    )
+
+
 def test_a_doubtful_link_only_warns(tmp_path):
     assert "squared links" in remarks(imported(PATHS, tmp_path, **FACTS | {"mass": "3 u"}))
     assert "squared links" in remarks(imported(PATHS, tmp_path, **FACTS | {"mass": "1 u"}, check_links=False))
@@ -84,6 +92,7 @@ def test_stationary_series_are_rarely_trimmed_and_drifting_ones_always():
     series = noise[200:].T
     assert sum(transient(row) > 0 for row in series) <= 2
     assert all(40 < transient(row + 20 * np.exp(-np.arange(1000) / 30)) < 500 for row in series)
+    assert all(transient(row + np.linspace(0, 30, 1000)) >= 350 for row in series)
 
 
 @pytest.mark.parametrize(
@@ -151,6 +160,8 @@ def test_folders_become_chains_but_never_the_same_one_twice(tmp_path):
         rw.import_run(tmp_path / "a1", tmp_path / "run.zarr", **HELIUM)
     with pytest.raises(FileExistsError, match="not a zarr store"):
         rw.import_run(tmp_path / "a1", tmp_path / "a2", overwrite=True, **HELIUM)
+    with pytest.raises(FileExistsError, match="a file, not a store"):
+        rw.import_run(tmp_path / "a1", tmp_path / "a2" / "sim.pos_0.xyz", overwrite=True, **HELIUM)
 
 
 def test_the_command(tmp_path):

@@ -40,12 +40,13 @@ def frame_text(style, positions, step, bead, labels=None):
         )
     comment, number = {
         "ipi": (
-            f"# CELL(abcABC): {f'{EDGE:10.5f}  ' * 3}{f'{90:10.5f}  ' * 3}Step:  {step:10d}  Bead:   "
+            f"# CELL(abcABC): {_IPI_CELL}Step:  {step:10d}  Bead:   "
             f"{bead:5d} positions{{angstrom}}  cell{{angstrom}}",
             " %12.5e",
         ),
         "extxyz": (
-            f'Time={step:.8f} pbc="T T T" Lattice="{EDGE} 0 0 0 {EDGE} 0 0 0 {EDGE}" Properties=species:S:1:pos:R:3',
+            f'Time={step:.8f} pbc="T T T" Lattice="{EDGE} 0 0 0 {EDGE} 0 0 0 {EDGE}" '
+            "Properties=species:S:1:pos:R:3",
             " %.8f",
         ),
         "cp2k": (f" i = {step:8d}, E = {-0.001 * step:20.10f}", " %19.10f"),

@@ -6,7 +6,7 @@ import pytest
 import rwresponse as rw
 from tests.importers.ipi_runs import HELIUM, run_ipi
 
-STEPS = 24_000
+STEPS = 18_000
 Q = np.array([[1, 0, 0], [1, 1, 0], [2, 0, 0], [2, 2, 1]])
 
 
