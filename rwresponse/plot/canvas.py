@@ -7,18 +7,19 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.legend import Legend
 
 from ..errors import InputError
 from ..files import PathLike, refuse_existing, staged
 
-Target = Axes | Sequence[Axes] | np.ndarray | Figure | None
+Target = Axes | Sequence[Axes] | np.ndarray | Figure | SubFigure | None
 
 # Whatever the user's rcParams say, our labels are mathtext, and no species name reaches LaTeX.
 TEXT: dict[str, Any] = {"usetex": False, "parse_math": True}
 # The frame keeps a marker in the legend from passing for a data point.
 _LEGEND: dict[str, Any] = {"fontsize": "small", "edgecolor": "0.8", "fancybox": False}
+_LEGEND_ROW = 0.18  # inches
 FORMATS = ("png", "pdf", "svg")
 UNRELIABLE = "not reliable"
 
@@ -28,6 +29,8 @@ _layers: WeakKeyDictionary[Axes, int] = WeakKeyDictionary()
 class Sheet(Figure):
     """A figure of our own, which a plot may size and title. Made directly, it needs no backend."""
 
+    legend_rows = 1
+
 
 def panels(ax: Target, rows: int, columns: int, size: tuple[float, float], **sharing: Any) -> np.ndarray:
     """The axes to draw on, as an array (rows, columns). `size` is that of one panel, in inches."""
@@ -35,7 +38,7 @@ def panels(ax: Target, rows: int, columns: int, size: tuple[float, float], **sha
         from matplotlib import pyplot
 
         ax = pyplot.figure(FigureClass=Sheet)
-    if isinstance(ax, Figure):
+    if isinstance(ax, Figure | SubFigure):
         if isinstance(ax, Sheet):
             ax.set_size_inches(size[0] * columns + 0.4, size[1] * rows + 0.6)
             ax.set_layout_engine("constrained", w_pad=0.07)
@@ -87,11 +90,13 @@ def shared_legend(axes: Sequence[Axes], name: str | None = None) -> None:
     entries, figure = _entries(axes), axes[0].figure
     if not entries:
         return
-    options = _LEGEND | {"title": name, "title_fontsize": "small"}
+    options: dict[str, Any] = _LEGEND | {"title": name, "title_fontsize": "small"}
     if isinstance(figure, Sheet):
-        figure.legends.clear()
         fitting = max(int(9 * figure.get_figwidth() / (max(map(len, entries)) + 7)), 1)
         rows = -(-len(entries) // fitting)
+        figure.legends.clear()
+        figure.set_figheight(figure.get_figheight() + _LEGEND_ROW * (rows - figure.legend_rows))
+        figure.legend_rows = rows
         options |= {"frameon": False, "loc": "outside lower center", "ncols": -(-len(entries) // rows)}
         _as_mathtext(figure.legend(entries.values(), entries, **options))
     else:

@@ -52,7 +52,9 @@ def _draw_traces(ax: Axes, name: str, probe: xr.Dataset) -> None:
     traces = probe["trace"].transpose(..., "draw", missing_dims="ignore").values.reshape(-1, len(draws))
     for number, trace in enumerate(traces):
         label = None if number else "each chain"
-        ax.plot(draws, trace, color=marks.colour(2), linewidth=0.6, alpha=0.45, label=label)
+        ax.plot(
+            draws, trace, color=marks.colour(2), linewidth=0.6, alpha=max(0.45, 1 / len(traces)), label=label
+        )
     if len(traces) > 1:
         mean = np.ma.masked_invalid(traces).mean(axis=0).filled(np.nan)
         ax.plot(draws, mean, color=marks.colour(0), linewidth=1.3, label="their mean")

@@ -127,7 +127,8 @@ def _dots(
         values, reliable = values.repeat(2), reliable.repeat(2)
     x, y = places.T
     if (hollow := ~reliable).any():
-        ax.scatter(x[hollow], y[hollow], size, facecolors="white", edgecolors=shades.to_rgba(values[hollow]))
+        edges = shades.to_rgba(values[hollow]).tolist()
+        ax.scatter(x[hollow], y[hollow], size, facecolors="white", edgecolors=edges)
         marks.explain_hollow(ax)
     style: dict[str, Any] = {"cmap": shades.cmap, "norm": shades.norm, "linewidths": 0}
     ax.scatter(x[reliable], y[reliable], size, values[reliable], **style)

@@ -12,7 +12,7 @@ from ..system import ALL
 from . import canvas, marks, notation, selection
 from .selection import MAX_SERIES, Combination, Results
 
-_PANEL = (3.3, 2.35)
+_PANEL, _LONE_PANEL = (3.3, 2.35), (4.4, 3.5)
 _MAX_ROWS = 3
 _CROSS_TERMS = {
     "chi2": (2, r"$\chi^{(2)}(\mathbf{q}, \mathbf{q})$"),
@@ -43,7 +43,8 @@ def coefficients(
     for measured, perturbed in pairs:
         selection.choose(listed[0], measured=measured, perturbed=perturbed)
     x, x_label = notation.wavenumber_axis(listed)
-    grid = canvas.panels(ax, max(map(len, columns.values())), len(columns), _PANEL, sharex=True)
+    shape = max(map(len, columns.values())), len(columns)
+    grid = canvas.panels(ax, *shape, _LONE_PANEL if shape == (1, 1) else _PANEL, sharex=True)
     layers = canvas.next_layers(grid[0, 0], len(named))
     used = []
     for column, (harmonic, orders) in zip(grid.T, columns.items(), strict=True):

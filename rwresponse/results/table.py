@@ -79,7 +79,9 @@ def reliability(result: xr.Dataset, name: str) -> xr.DataArray | None:
 def _columns(result: xr.Dataset, name: str) -> list[tuple[str, xr.Variable]]:
     values = result[name]
     columns = [(str(dim), values[dim].variable) for dim in values.dims]
-    for key in sorted(map(str, set(values.coords) - set(values.dims))):
+    for key in sorted(
+        map(str, set(values.coords) - set(values.dims)), key=lambda key: (-values[key].ndim, key)
+    ):
         columns.append((key, values[key].variable))
     columns += [
         (f"{key}_units", xr.Variable((), column.attrs["units"]))

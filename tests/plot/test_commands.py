@@ -1,10 +1,7 @@
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 from click.testing import CliRunner
+from matplotlib import pyplot
 
 import rwresponse as rw
 from rwresponse.cli import main
@@ -86,7 +83,7 @@ def test_mistakes_get_a_message(invoke, folder, words, message):
 
 
 def test_nothing_is_overwritten_unasked(invoke, folder):
-    for command, name, start in (("plot", "mine.pdf", b"%PDF"), ("export", "mine.csv", b"q,nx,")):
+    for command, name, start in (("plot", "mine.svg", b"<?xml"), ("export", "mine.csv", b"q,nx,")):
         (folder / name).write_bytes(b"mine")
         assert "already exists" in invoke(f"{command} field.nc -o {name}").output
         assert (folder / name).read_bytes() == b"mine"
@@ -99,8 +96,8 @@ def test_export_names_what_it_wrote_and_what_else_there_is(invoke):
     assert "3 rows of chi1" in invoke("export field.nc -o chi1.csv --variable chi1").output
 
 
-def test_plot_needs_no_display_even_if_the_backend_does(folder):
-    environment = {name: value for name, value in os.environ.items() if "DISPLAY" not in name}
-    words = [sys.executable, "-m", "rwresponse", "plot", "field.nc", "-o", "headless.png"]
-    subprocess.run(words, cwd=folder, env=environment | {"MPLBACKEND": "qtagg"}, check=True, timeout=120)
+def test_plot_never_asks_for_a_backend(invoke, folder, monkeypatch):
+    for name in ("figure", "switch_backend", "new_figure_manager"):
+        monkeypatch.setattr(pyplot, name, lambda *_, **__: pytest.fail("this would need a display"))
+    assert invoke("plot field.nc -o headless.png").exit_code == 0
     assert (folder / "headless.png").read_bytes().startswith(b"\x89PNG")

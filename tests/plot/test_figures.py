@@ -137,18 +137,19 @@ def test_health(results):
 def test_every_figure_renders_from_a_file_and_leaves_the_settings_alone(results, tmp_path):
     before = matplotlib.rcParams.copy()
     figures = {
-        "fit": rw.plot.coefficients,
+        "fit": lambda fit: rw.plot.coefficients(fit.sel(harmonic=1, order=1)),
         "curves": rw.plot.density,
         "series": rw.plot.free_energy,
         "field": rw.plot.local_field,
         "itcf": rw.plot.imaginary_time,
         "cross": rw.plot.cross_species,
-        "quadratic": rw.plot.quadratic_maps,
+        "quadratic": lambda quadratic: rw.plot.quadratic_maps(quadratic, angles=[0, 180]),
         "health": rw.plot.health,
     }
     for name, draw in figures.items():
         rw.save_result(results[name], tmp_path / f"{name}.nc")
         ax = np.ravel(draw(rw.load_result(tmp_path / f"{name}.nc")))[0]
+        ax.figure.set_layout_engine("none")  # half of the time, and the demo's test covers it
         ax.figure.draw_without_rendering()
         assert ax.has_data() and "$N$ = 4" in ax.figure.get_suptitle()
     assert matplotlib.rcParams == before

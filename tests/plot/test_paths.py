@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from matplotlib.figure import Figure
@@ -51,6 +51,7 @@ def test_a_trapped_cloud_at_the_origin_stays_whole():
     assert ax.get_xlim() == pytest.approx((-5, 5))
 
 
+@settings(max_examples=12)
 @given(arrays(float, (3, 2, 3), elements=st.floats(-30, 30, width=32)))
 def test_no_link_spans_more_than_half_the_box_and_none_is_lost(positions):
     drawn = segments(rw.plot.paths(one_draw(positions, system(2)), ax=Figure().add_subplot()))

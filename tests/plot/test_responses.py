@@ -63,6 +63,12 @@ def test_a_single_point_gets_a_bar_on_the_users_axes(results):
     assert (figure.get_suptitle(), figure.legends, *figure.get_size_inches()) == ("", [], 3, 2)
 
 
+def test_a_subfigure_is_filled(results):
+    part = pyplot.figure().subfigures(2)[1]
+    grid = rw.plot.coefficients(results["chi"].sel(order=[1, 2]), ax=part)
+    assert grid.shape == (1, 2) and list(part.axes) == list(grid.flat)
+
+
 def test_converted_units_and_no_fermions(results):
     chi = rw.convert_units(as_bosons(results["chi"])).sel(harmonic=2, order=2)
     (ax,) = rw.plot.coefficients(chi).flat
