@@ -65,7 +65,7 @@ def command(
     from ..sampler import model, report, sample  # numba loads only now, so --help stays quick
 
     if dry_run:
-        size = [settings[name] for name in ("slices", "chains", "draws")]
+        size = settings["slices"], settings["chains"], settings["draws"]
         model.refuse_unsupported(system)
         layout.check_size(system, *size)
         click.echo(report.plan(system, *size, packed=settings["packed"]))

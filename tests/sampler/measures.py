@@ -26,9 +26,14 @@ def assert_agrees(estimate, expected, *, resolution, expected_error=0.0):
 
 def mode(positions, system, n, species="all"):
     """The path-averaged ρ_q of each draw."""
-    members = np.repeat(system.species_weights(species), system.counts) > 0
-    phase = positions[..., members, :] @ (2 * np.pi * np.array(n) / system.box).astype(np.float32)
-    return (np.cos(phase) - 1j * np.sin(phase)).sum(axis=-1).mean(axis=-1)
+    *draws, slices, _, _ = positions.shape
+    weights = np.tile(np.repeat(system.species_weights(species), system.counts), slices) / slices
+    wavevector = (2 * np.pi * np.array(n) / system.box).astype(np.float32)
+    phase = sum(positions[..., axis] * wavevector[axis] for axis in np.flatnonzero(n)).reshape(*draws, -1)
+    real, imaginary = (
+        np.einsum("...b,b", wave(phase), weights.astype(np.float32)) for wave in (np.cos, np.sin)
+    )
+    return real.astype(float) - 1j * imaginary
 
 
 def linear_response(data, system, n, species="all"):

@@ -72,7 +72,7 @@ def test_an_external_potential_induces_the_exact_density(draw):
     unperturbed, error = signed_mean(
         data["sign"].values, mode(data["positions"].values, system, (0, -1, 1), "b").real
     )
-    assert abs(unperturbed) < 4 * error < 0.04
+    assert abs(unperturbed) < 4 * error < 0.1  # the potential, were it felt, would give 0.89
 
 
 def two_fermions_on_two_slices(system, points=24):

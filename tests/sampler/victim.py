@@ -1,8 +1,9 @@
 """Run as a script: break real sampling processes at chosen points, resume them, and print what came of it.
 
-Each victim is forked from this process, which has loaded the compiled moves but has started no thread.
+Each victim is forked from this process, once a first run has loaded all that sampling needs.
 """
 
+import gc
 import itertools
 import json
 import os
@@ -14,15 +15,9 @@ import traceback
 import warnings
 from pathlib import Path
 
-import numpy as np
-import tqdm.auto  # noqa: F401  # or every victim would import it anew
-
 from rwresponse.errors import StoreError
 from rwresponse.runs import layout
 from rwresponse.sampler import sample
-from rwresponse.sampler.model import build_model
-from rwresponse.sampler.sweeps import fill_draws
-from rwresponse.sampler.walker import new_draws, new_walker
 from rwresponse.system import electron_gas
 
 GAS = electron_gas(rs=8, theta=2, n=6)
@@ -73,8 +68,8 @@ def main(folder, plan):
     warnings.simplefilter("ignore")
     signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it as ignored
     layout._MAX_CHUNK_DRAWS = 8
-    model, rng = build_model(GAS, 6), np.random.Generator(np.random.SFC64(0))
-    fill_draws(model, new_walker(model, rng), rng, new_draws(model, 1), 1, np.zeros(1, bool))
+    sample(GAS, folder / "first.zarr", **SETTINGS)
+    gc.freeze()  # or the collector would make each victim copy this process's memory
 
     outcomes = {}
     for fault, point in plan:
