@@ -116,8 +116,9 @@ def _evaluate(
     pinned = any(chain.source.provenance.get("pinned_center_of_mass") for chain in filled_chains(run))
     if pinned and run.system.homogeneous and any(tally.takes_phases for tally in tallies):
         warnings.warn(
-            "The centre of mass of this run was pinned, which only symmetry averaging repairs. Without it, "
-            "values that depend on where the paths lie in the box may be biased.",
+            "The centre of mass of this run was pinned, so these values may be biased. Only the exact "
+            "average over translations repairs that, as in response, reweight and the cumulants with "
+            "symmetrize=True.",
             EnsembleWarning,
             stacklevel=stacklevel,
         )

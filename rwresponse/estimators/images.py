@@ -74,7 +74,8 @@ def image_tally(
         len(copies),
     )
     working = 32 * (len(amplitudes) + index.shape[1])
-    return Tally(kernel, triples, bytes_per_draw=working, takes_phases=not symmetric), copies
+    # A few translations cancel the noise of low order, but are not the exact average over phases.
+    return Tally(kernel, triples, bytes_per_draw=working, takes_phases=True), copies
 
 
 @functools.lru_cache(maxsize=1024)

@@ -87,3 +87,17 @@ def test_diagnose_measures_the_autocorrelation_time():
     assert found["autocorrelation"].sel(lag=4) == pytest.approx(0.5, abs=0.05)
     assert found["effective_samples"] == pytest.approx(4000, rel=0.2)
     assert found["chains_agree"]
+
+
+def test_a_pinned_centre_of_mass_needs_symmetry_averaging(tmp_path):
+    positions = classical_run(chains=1, draws=8000).to_dataset()["positions"].values[0]
+    with rw.RunWriter(
+        tmp_path / "run.zarr", SYSTEM, slices=1, provenance={"pinned_center_of_mass": True}
+    ) as writer:
+        writer.append(positions)
+    run = rw.open_run(tmp_path / "run.zarr")
+    with pytest.warns(rw.EnsembleWarning, match="pinned"):
+        rw.response(run, Q, symmetrize=False)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        rw.response(run, Q)
