@@ -1,5 +1,6 @@
 """A first look at a few draws, to choose amplitudes and to centre modes."""
 
+import itertools
 import weakref
 from typing import Any
 
@@ -23,7 +24,7 @@ def pilot_draws(run: Run) -> tuple[np.ndarray, np.ndarray]:
         wanted = int(np.clip(_PILOT_BEADS // (run.slices * run.system.particles), 32, _PILOT_DRAWS))
         positions, signs = [], []
         for chain in filled_chains(run)[:_PILOT_CHUNKS]:
-            pieces = list(chain.pieces())
+            pieces = list(itertools.islice(chain.pieces(), 10_000))  # a false count may claim billions
             piece = pieces[(len(pieces) - 1) // 2]
             signs.append(chain.source.read("sign", piece))
             positions.append(chain.source.read("positions", piece[:: max(len(piece) // wanted, 1)]).copy())
