@@ -18,7 +18,7 @@ from .tables import as_flag, as_table, as_texts, located, with_keys
 
 MAX_ANALYSES = 64
 _NAME = re.compile(r"\w[\w.+-]{0,63}")
-_NOT_DATA = ("run", "blocks", "compute", "log_weight", "observables")
+_NOT_DATA = ("run", "blocks", "compute", "log_weight", "observables", "independent")
 _OWN_KEYS = {"kind", "save", "drop", "only"}
 _COEFFICIENTS = ("response", "fit_response")
 

@@ -120,8 +120,9 @@ def _estimate(
     read = 0
     for chain in filled_chains(run):
         assert isinstance(chain.source, StoredChain)
-        draws = chain.source.chunk_draws * sum(1 for _ in chain.pieces())  # chunks are read whole
-        read += store_bytes(run.system, run.slices, draws, chain.source.store.header.packed)
+        size = chain.source.chunk_draws  # chunks are read whole
+        chunks = sum(min(len(part), part[-1] // size - part[0] // size + 1) for part in chain.ranges)
+        read += store_bytes(run.system, run.slices, chunks * size, chain.source.store.header.packed)
     modes = sum(plan.entries.shape[1] for plan in layout.job.program.plans.values())
     detail = (
         f"{', '.join(stale)}; {sum(run.draws):,} draws in {layout.blocks.count} blocks, {modes:,} modes; "
