@@ -4,13 +4,13 @@ import signal
 import subprocess
 import sys
 
-import distributed
 import numpy as np
 import pytest
 
 import rwresponse as rw
+from tests.batch import support
+from tests.batch.cluster import local_client, watch
 from tests.batch.support import RESPONSE, ROOT, Q, assert_same, cli, make_store, run_module, write_job
-from tests.batch.test_cluster import client, watch  # noqa: F401
 from tests.batch.test_devices import ESTIMATORS
 from tests.batch.test_resuming import interrupt
 
@@ -81,7 +81,22 @@ def test_a_job_killed_again_and_again_from_outside(tmp_path, unbroken):
     check_and_finish(job, "nc", unbroken)
 
 
-def test_every_estimator_resumes_and_survives_a_lost_worker(tmp_path, client: distributed.Client):  # noqa: F811
+@pytest.fixture
+def client(tmp_path):
+    with local_client(tmp_path / "dask") as client:
+        yield client
+
+
+def test_draws_in_memory_survive_a_lost_worker(tmp_path, client):
+    positions, sign = (array.reshape(16, -1, *array.shape[2:]) for array in support.arrays())
+    run = rw.Run.from_arrays(positions, support.SYSTEM, sign)
+    watch(client, tmp_path / "pieces", fatal=8)
+    found = support.chi_of(run, compute=rw.Compute(client=client))
+    assert (tmp_path / "pieces.killed").exists()
+    assert_same(found, support.chi_of(run), rtol=1e-12)
+
+
+def test_every_estimator_resumes_and_survives_a_lost_worker(tmp_path, client):
     run = rw.open_run(make_store(tmp_path / "a.zarr"))
     serial = rw.analyze(run, ESTIMATORS, compute=rw.Compute(workers=1))
     watch(client, tmp_path / "pieces", fatal=8)
