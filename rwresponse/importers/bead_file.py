@@ -62,6 +62,8 @@ def first_frame(path: Path, dialect: Dialect) -> FirstFrame:
             if (header := dialect.header(lines)) is None:
                 raise CutShortError
             count, _, layout = header
+            if layout.quantity not in (None, "positions"):
+                raise lines.error(f"this file holds {layout.quantity!r:.80}, not positions")
             whole_number(f"{path}: the number of particles", count, high=MAX_PARTICLES)
             rows = [row.split() for row in lines.peek(count)]
             slots = np.full(layout.width or max(len(rows[0]), 4), table.SKIPPED)

@@ -144,8 +144,6 @@ def parse(folder, style, content):
     file, dialect, record = folder / "bead", DUMP if style == "lammps" else XYZ, Record()
     file.write_bytes(content)
     first = first_frame(file, dialect)
-    if first.layout.quantity not in (None, "positions"):
-        raise rw.InputError(f"{file} holds no positions")
     return np.concatenate(
         [b.copy() for b in read_blocks(file, dialect, first, record, lambda _: None)]
     ), record.cut
