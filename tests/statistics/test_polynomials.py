@@ -64,3 +64,10 @@ def test_a_curve_lost_in_noise_gets_no_fit():
     found = fit(1e-3 * A, np.ones(20))
     assert found.terms[0] == 0
     assert np.isnan(found.coefficients).all()
+
+
+def test_opposite_amplitudes_that_differ_by_rounding_count_once():
+    amplitudes = np.array([-0.3, -0.15, np.nextafter(0.15, 0), 0.3])
+    found = fit(amplitudes - 3 * amplitudes**3, np.full(4, 1e-6), amplitudes=amplitudes, min_terms=2)
+    assert np.isfinite(found.reduced_chi_squared[0]).tolist() == [True, True, False, False]
+    np.testing.assert_allclose(found.coefficients[0, 0, :2], [1, -3])
