@@ -61,18 +61,18 @@ def test_each_species_keeps_its_own_mass_and_statistics(draw):
 
 def test_an_external_potential_induces_the_exact_density(draw):
     free = System((5.0, 5.5, 6.0), 2.0, [Species("a", 3), Species("b", 2)])
-    terms = [Harmonic((1, 0, 0), "all", 0.5), Harmonic((0, -1, 1), "a", -0.4)]
+    terms = [Harmonic((1, 0, 0), "b", 0.5), Harmonic((0, -1, 1), "a", -0.4), Harmonic((2, 0, 0), "b", -0.3)]
     system = replace(free, external=terms)
     data, exact = draw(system, 8, 40_000), IdealGas(free, 8)
     assert not System.from_json(data.attrs["system"]).homogeneous
-    for k, species in [((1, 0, 0), "a"), ((1, 0, 0), "b"), ((0, -1, 1), "a"), ((2, 0, 0), "all")]:
+    for k, species in [((1, 0, 0), "b"), ((0, -1, 1), "a"), ((2, 0, 0), "b")]:
         density = mode(data["positions"].values, system, k, species).real / system.volume
         expected = exact.density(terms, k, species)[0]
         assert_agrees(signed_mean(data["sign"].values, density), expected, resolution=0.05)
     unperturbed, error = signed_mean(
         data["sign"].values, mode(data["positions"].values, system, (0, -1, 1), "b").real
     )
-    assert abs(unperturbed) < 4 * error < 0.1  # the potential, were it felt, would give 0.89
+    assert abs(unperturbed) < 4 * error < 0.1  # the potential, were it felt, would give about 1
 
 
 def two_fermions_on_two_slices(system, points=24):
