@@ -86,7 +86,9 @@ def _paths(chains: int) -> tuple[np.ndarray, np.ndarray]:
     """Clouds of beads, not physical paths: only the arithmetic is under test."""
     rng = np.random.default_rng(0)
     centres = rng.uniform(0, SYSTEM.box[0], (chains, _CHECKED_DRAWS, 1, SYSTEM.particles, 3))
-    beads = centres + rng.normal(0, 0.5, (chains, _CHECKED_DRAWS, SLICES, SYSTEM.particles, 3))
+    # In paths that have shrunk to a point, rounding errors add up where they would otherwise average out.
+    widths = np.resize([0.5, 0.0], _CHECKED_DRAWS)[:, None, None, None]
+    beads = centres + rng.normal(0, widths, (chains, _CHECKED_DRAWS, SLICES, SYSTEM.particles, 3))
     sign = rng.choice([1.0, -1.0], (chains, _CHECKED_DRAWS), p=[0.85, 0.15])
     return (beads % SYSTEM.box[0]).astype(np.float32), sign
 

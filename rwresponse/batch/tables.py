@@ -12,6 +12,12 @@ from ..errors import InputError
 
 MAX_FILE_BYTES = 4 * 10**6
 _UNDECODED = "\ufffd"
+_HINTS = {
+    "\\": "Write a path with backslashes in 'single quotes'.",
+    "\u00a0": "It holds no-break spaces; make them plain ones.",
+    "\u201d": "It holds curly quotes; make them straight.",
+    "```": "Remove the ``` lines.",
+}
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -26,7 +32,7 @@ def read_toml(path: Path) -> dict[str, Any]:
     try:
         table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        hint = " Write a path with backslashes in 'single quotes'." if "\\" in text else ""
+        hint = "".join(f" {advice}" for mark, advice in _HINTS.items() if mark in text)
         raise InputError(f"this is not valid TOML: {error!s:.200}.{hint}") from None
     # A legacy code page does no harm in comments. In a path, guessing it would name another file.
     if _UNDECODED in repr(table):

@@ -7,7 +7,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..errors import InputError
+from ..errors import InputError, RwResponseError
 from ..runs.opening import find_stores
 from ..runs.reader import is_url
 from .job import Job
@@ -34,7 +34,7 @@ def find_tasks(job: Job) -> list[Task]:
     for pattern in job.stores:
         try:
             locations = _expand(job, pattern)
-        except Exception as error:  # each kind of remote storage has exceptions of its own
+        except (RwResponseError, OSError) as error:
             unmatched.append(Task(_public(pattern), (), str(error)))
             continue
         found |= {_parts(place)[len(root) :]: place for place in locations if not _is_output(job, place)}

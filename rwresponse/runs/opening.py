@@ -11,7 +11,7 @@ from typing import Any
 
 import fsspec
 
-from ..errors import InputError, ReliabilityWarning
+from ..errors import InputError, ReliabilityWarning, StoreError
 from ..files import PathLike
 from .chains import Chain, StoredChain
 from .damage import find_damage, intact_ranges
@@ -73,7 +73,10 @@ def _expand(pattern: str, storage_options: dict[str, Any] | None) -> list[str]:
         except (ImportError, ValueError) as error:
             raise InputError(f"cannot open {pattern}: {error}") from None
         filesystem.invalidate_cache()
-        matches = [filesystem.unstrip_protocol(match) for match in filesystem.glob(inner)]
+        try:
+            matches = [filesystem.unstrip_protocol(match) for match in filesystem.glob(inner)]
+        except Exception as error:  # each kind of remote storage has exceptions of its own
+            raise StoreError(f"cannot list {pattern}: {error}") from error
     elif not glob.has_magic(pattern) or Path(pattern).expanduser().exists():
         return [pattern]
     else:

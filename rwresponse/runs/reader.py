@@ -33,7 +33,12 @@ class _StrictStore(WrapperStore):
     """Zarr reads a missing chunk as fill values; this store raises instead."""
 
     async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
-        value = await super().get(key, prototype, byte_range)
+        try:
+            value = await super().get(key, prototype, byte_range)
+        except OSError:
+            raise
+        except Exception as error:  # each kind of remote storage has exceptions of its own
+            raise StoreError(f"cannot read {key} of {self._store}: {error}") from error
         if key.endswith("zarr.json"):
             if value is not None and len(value) > MAX_METADATA_BYTES:
                 raise InputError(f"{key} is larger than the limit of {MAX_METADATA_BYTES} bytes")

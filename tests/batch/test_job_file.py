@@ -60,6 +60,7 @@ def test_keys_may_have_any_case(tmp_path):
         (TOP + "\ndraws = { step = 0 }", RESPONSE, "step of draws"),
         (TOP + "\noutput = 's3://bucket'", RESPONSE, "local or mounted"),
         ('stores = "runs\\new.zarr"', RESPONSE, "single quotes"),
+        ("stores =\u00a0'a'", RESPONSE, "no-break spaces"),
         ("stores = ", RESPONSE, "not valid TOML.*line 1"),
         ("a = " + "[" * 5000, "", "not valid TOML"),
         ("#" * 4_000_001, "", "up to 4000000 bytes"),

@@ -4,6 +4,7 @@ import os
 
 import pytest
 import s3fs
+from botocore.exceptions import NoCredentialsError
 from moto.server import ThreadedMotoServer
 
 import rwresponse as rw
@@ -51,3 +52,14 @@ def test_a_job_and_the_commands_read_stores_from_s3(tmp_path, options):
     flags = [f"--storage-option={key}={value}" for key, value in options.items()]
     assert "mean sign" in cli("info", "s3://paths/gas/b.zarr", *flags)
     assert "positions/c.0.5.0.0.0" in cli("verify", "s3://paths/gas/a.zarr", *flags, code=1)
+
+
+@pytest.mark.parametrize("url", ["s3://paths/a.zarr", "s3://paths/*.zarr"])
+def test_an_error_of_the_storage_library_becomes_a_store_error(options, monkeypatch, url):
+    async def refuse(*_, **__):
+        raise NoCredentialsError
+
+    for method in ("_cat_file", "_glob"):
+        monkeypatch.setattr(s3fs.S3FileSystem, method, refuse)
+    with pytest.raises(rw.StoreError, match=r"paths/.*Unable to locate credentials"):
+        rw.open_run(url, storage_options=options | {"skip_instance_cache": True})

@@ -1,8 +1,11 @@
 """The commands info, verify and doctor, and the way that values print."""
 
+import functools
 import re
 from decimal import Decimal
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from hypothesis import given
@@ -86,18 +89,20 @@ def test_verify_names_every_damaged_chunk(tmp_path):
     assert "384 (2 × " in cli("info", bad, "--skip-damaged")
 
 
-def test_doctor_passes_here_and_fails_for_three_digit_arithmetic(monkeypatch):
+def test_doctor_passes_here_and_fails_for_tf32(monkeypatch):
     monkeypatch.setattr(device_check, "Q_MAX", 1.3)
     monkeypatch.setattr(device_check, "_TIMED_DRAWS", 64)
     output = cli("doctor")
     assert len(re.findall("^ok ", output, re.MULTILINE)) >= 3
     assert re.search(r"[1-9][\d,]* draws/s", output)
 
-    exact = rw.Run.from_arrays
+    exact = jnp.matmul
 
-    def rounded(positions, *rest):  # float16 has the ten bits of TF32
-        return exact(positions.astype(np.float16).astype(np.float32), *rest)
+    def in_tf32(*operands, **options):
+        return exact(*(jax.lax.reduce_precision(operand, 8, 10) for operand in operands), **options)
 
-    monkeypatch.setattr(rw.Run, "from_arrays", rounded)
+    monkeypatch.setattr(jnp, "matmul", in_tf32)
+    afresh = functools.cache(lambda function, _: jax.jit(lambda *arguments: function(*arguments)))
+    monkeypatch.setattr("rwresponse.estimators.modes.compiled", afresh)
     output = cli("doctor", code=1)
     assert "FAILED density modes" in output and "draws/s" not in output
