@@ -1,3 +1,8 @@
+import os
+
+# Before NumPy loads: idle BLAS threads spin, and take the cores from the other test processes.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import pytest
 from hypothesis import settings
 

@@ -68,11 +68,12 @@ class StoreReader:
             # Counts come before the shapes: a writer grows the arrays first, so the shapes cover the counts.
             self.counts = [self._read_count(chain) for chain in range(self._committed.shape[0])]
             self._load_header()
+            self._identifier = self.header.identifier
         except _METADATA_FAULTS as error:
             raise StoreError(f"{self.location} has invalid metadata: {error!s:.300}") from None
 
     def __reduce__(self) -> tuple:
-        return StoreReader, (self.location, self.storage_options)
+        return StoreReader, (self.location, self.storage_options), {"_identifier": self._identifier}
 
     def committed(self, chain: int) -> int:
         count = self.counts[chain]
@@ -89,11 +90,24 @@ class StoreReader:
 
     def read(self, variable: str, chain: int, start: int, stop: int) -> np.ndarray:
         size = self.chunk_draws(variable)
-        parts = [
-            self.read_chunk(variable, chain, index)[max(start - index * size, 0) : stop - index * size]
-            for index in range(start // size, math.ceil(stop / size))
-        ]
+        try:
+            parts = [
+                self.read_chunk(variable, chain, index)[max(start - index * size, 0) : stop - index * size]
+                for index in range(start // size, math.ceil(stop / size))
+            ]
+        finally:
+            self._require_same_store()
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def _require_same_store(self) -> None:
+        """The chunks of a store that replaced this one would pass every other check."""
+        try:
+            group = zarr.open_group(self._group.store, mode="r", zarr_format=3, use_consolidated=False)
+            identifier = str(group.attrs.get("identifier"))
+        except (FileNotFoundError, *_METADATA_FAULTS):
+            identifier = None
+        if identifier != self._identifier:
+            raise StoreError(f"{self.location} was replaced or removed after it was opened. Open it again.")
 
     def _read(self, array: zarr.Array, coordinates: tuple[int, ...]) -> np.ndarray:
         try:

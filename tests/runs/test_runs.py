@@ -1,3 +1,5 @@
+import pickle
+
 import h5py
 import numpy as np
 import pytest
@@ -137,3 +139,12 @@ def test_a_store_is_not_made_over_data_or_past_the_disk(tmp_path, store):
     with pytest.raises(rw.StoreError, match="PB, but its disk has"):
         create_store(tmp_path / "huge.zarr", SYSTEM, draws=10**10, **sizes)
     assert [file.name for file in tmp_path.iterdir()] == ["thesis.tex"]
+
+
+def test_a_run_does_not_read_the_store_that_replaced_its_own(tmp_path, write_store):
+    old = write_store(RUN, tmp_path / "run.zarr")
+    on_its_way_to_a_worker = pickle.dumps(old)
+    write_store(random_run(SYSTEM, 4, 2, 30, seed=0), tmp_path / "run.zarr", overwrite=True)
+    for run in (old, pickle.loads(on_its_way_to_a_worker)):
+        with pytest.raises(rw.StoreError, match="replaced"):
+            run.to_dataset()
