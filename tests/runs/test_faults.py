@@ -171,7 +171,7 @@ def test_counts_of_draws_that_were_never_written_are_refused(store, monkeypatch)
     assert "reads 4.32 TB" in support.cli("batch", job, "--dry-run")
 
 
-MANY = np.indices((40, 40, 40)).reshape(3, -1).T + 1
+MANY = np.indices((5, 5, 5)).reshape(3, -1).T + 1
 ABSURD = {
     "q_max": lambda run: rw.wavevectors(run.system, 1e9),
     "pairs": lambda run: rw.wavevector_pairs(run.system, 40),
@@ -180,7 +180,7 @@ ABSURD = {
     "order": lambda run: rw.response(run, Q, max_order=10**6),
     "harmonic": lambda run: rw.response(run, Q, harmonics=[10**6]),
     "amplitudes": lambda run: rw.reweight(run, Q, np.linspace(0, 1, 10**6)),
-    "wavevectors times amplitudes": lambda run: rw.reweight(run, MANY[:3000], np.linspace(0, 1, 1000)),
+    "wavevectors times amplitudes": lambda run: rw.reweight(run, MANY, np.linspace(0, 1, 1000), blocks=1024),
     "blocks": lambda run: chi_of(run, blocks=10**9),
     "legs": lambda run: rw.response_function(run, np.ones((1, 50, 3))),
     "terms": lambda run: rw.perturb(run, [rw.Harmonic((1, 0, 0))] * 10**4),
