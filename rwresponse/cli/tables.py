@@ -58,6 +58,8 @@ def _fixed_labels(result: xr.Dataset, rows: str) -> dict[str, object]:
             fixed[dim] = labels[0 if dim in ("measured", "perturbed1") else 1]
         else:
             fixed[dim] = "all" if "all" in labels else labels[0]
+    if "measured" in fixed and any(label != "all" for label in fixed.values()):
+        fixed["measured"] = result["measured"].values[0]  # the total may vanish, as it does under up-down
     if "amplitude" in result.dims and rows != "amplitude":
         fixed["amplitude"] = result["amplitude"].values[(result.sizes["amplitude"] - 1) // 2]
     return fixed

@@ -19,7 +19,7 @@ def with_error(value: float, error: float) -> str:
     if not 0 <= error < math.inf:
         return f"{value:.6g}(?)"
     if error <= abs(value) * 10.0**-_MOST_DIGITS:
-        return f"{value:.6g}(0)"
+        return f"{value + 0.0:.6g}(0)"
     leading, exponent = f"{error:.1e}".split("e")
     last = int(exponent) - (float(leading) < 3)  # the power of ten of the last digit shown
     digits, uncertainty = (round(Fraction(number) / Fraction(10) ** last) for number in (value, error))

@@ -125,7 +125,9 @@ def test_options_reach_the_analyses_that_take_them():
         notation.analysis_tables(["response"], {"pair_max": 2.0}, [])
 
 
-def test_joint_perturbations():
+def test_joint_perturbations(store):
+    output = cli("analyze", store, *CHI, "--perturbed", "up-down")
+    assert "measured = up, perturbed = up-down" in output
     labels = ("a", "b", "He-4", "all")
     assert notation.joint_perturbation("a-0.5*b", labels) == {"a": 1, "b": -0.5}
     assert notation.joint_perturbation("He-4", labels) == "He-4"

@@ -28,6 +28,7 @@ from tests.batch.support import chi_of, cli, make_store
         (0.99996, 0.00096, "1.0000(10)"),
         (-1e-5, 0.03, "0.00(3)"),
         (1, 0, "1(0)"),
+        (-0.0, 0, "0(0)"),
         (1, np.nan, "1(?)"),
         (np.nan, 1, "nan"),
     ],
