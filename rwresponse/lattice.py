@@ -9,7 +9,7 @@ from .checks import one_of, positive_number
 from .errors import InputError
 from .system import MAX_INDEX, System
 
-MAX_WAVEVECTORS = 100_000
+MAX_WAVEVECTORS = 20_000
 _MAX_LATTICE_POINTS = 4_000_000
 _MAX_CANDIDATE_PAIRS = 2_000_000
 _KEY_OFFSET = 2**19

@@ -22,7 +22,7 @@ class Compute:
     Attributes:
         device: `"auto"` for JAX's default, `"cpu"` or `"gpu"`. All local devices of that kind are used.
         workers: Threads that read and compute. By default one a core, or two a GPU.
-        memory: The budget for the draws in work, in bytes or as text such as `"4 GB"`. It sets the batch size.
+        memory: The budget for the draws in work, in bytes or as text like `"4 GB"`. It sets the batch size.
         client: A `dask.distributed.Client`, or the address of its scheduler. Workers read their own chunks.
         progress: Whether to draw a progress bar. By default only in a terminal or a notebook.
         checkpoint: A file that keeps the block sums, from which an interrupted pass continues.

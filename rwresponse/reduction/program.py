@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import jax
@@ -56,7 +56,7 @@ class Program:
     def __init__(self, system: System, slices: int, tallies: Sequence[Tally], platform: str) -> None:
         self.system, self.slices, self.tallies = system, slices, tuple(tallies)
         self.platform = "cpu" if platform == "cpu" else "gpu"
-        self.plans: dict[int, ModePlan] = {}
+        self._triples: dict[int, np.ndarray] = {}
         self.lookups: list[Any] = [None] * len(tallies)
         for classes in sorted({tally.classes for tally in tallies}):
             members = [index for index, tally in enumerate(tallies) if tally.classes == classes]
@@ -65,14 +65,22 @@ class Program:
             ends = np.cumsum([len(upper) for upper, _ in halves])
             for index, rows, (_, flips) in zip(members, np.split(where, ends[:-1]), halves, strict=True):
                 self.lookups[index] = (rows, flips.astype(np.float32))
-            if not self.plans:  # long waves relax slowest
+            if not self._triples:  # long waves relax slowest
                 length = np.where(distinct.any(axis=1), lattice.norm(system, distinct), np.inf)
                 self.probed = np.argsort(length, kind="stable")[:_PROBED_MODES].astype(np.int32)
-            self.plans[classes] = plan_modes(distinct, system.counts, slices, classes, self.platform)
+            self._triples[classes] = distinct
         self._placed: dict[jax.Device, Any] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_placed": {}}
+
+    @cached_property
+    def plans(self) -> dict[int, ModePlan]:
+        """Planning a huge grid takes seconds, so it waits until the grid has passed its limits."""
+        return {
+            classes: plan_modes(triples, self.system.counts, self.slices, classes, self.platform)
+            for classes, triples in self._triples.items()
+        }
 
     @property
     def bytes_per_draw(self) -> int:

@@ -77,7 +77,7 @@ def lay_out(
     if sum_bytes * cut.count > MAX_SUM_BYTES:
         raise InputError(
             f"this grid's block sums take {human_bytes(sum_bytes * cut.count)}, past the limit of "
-            f"{human_bytes(MAX_SUM_BYTES)}. Ask for fewer wavevectors, amplitudes, species or blocks at a time."
+            f"{human_bytes(MAX_SUM_BYTES)}. Ask for fewer wavevectors, amplitudes, species or blocks."
         )
     if program.bytes_per_draw > compute.memory_bytes:
         raise InputError(
