@@ -7,7 +7,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from .. import lattice
-from ..kernels.single_wave import BesselWeights
+from ..kernels.single_wave import LARGEST_SERIES_ARGUMENT, BesselWeights
 from ..reduction import Compute, Tally, Totals
 from ..runs import Run
 from .analysis import Analysis, Variables, evaluate, planned_by, uses_symmetry
@@ -76,7 +76,9 @@ def plan_curves(grid: WaveGrid, amplitudes: np.ndarray) -> Analysis:
     images = np.ones(1)
     if grid.symmetric:
         waves, triples = grid.waves()
-        kernel = BesselWeights(waves, 2 * system.beta * with_zero(amplitudes))
+        strengths = 2 * system.beta * with_zero(amplitudes)
+        largest = abs(strengths).max() * (abs(weights) @ system.counts).max()
+        kernel = BesselWeights(waves, strengths, asymptotic=bool(largest > 0.99 * LARGEST_SERIES_ARGUMENT))
         working = 32 * len(weights) * len(amplitudes) * (3 + len(system.species) * len(grid.harmonics))
         tally = Tally(kernel, triples, bytes_per_draw=working)
         images = images * np.bincount(waves.owner)[:, None, None] * len(grid.perturbed.images)

@@ -11,7 +11,7 @@ from .batch import LOG_SCALE, SQUARES, Array, Batch, Complex, Sums, reduce_rows,
 
 _POWERS_PER_ROUND = 16
 # Past this argument the power series of I_m is long, and its asymptotic series is exact to 1e-11.
-_LARGEST_SERIES_ARGUMENT = 500.0
+LARGEST_SERIES_ARGUMENT = 500.0
 _ASYMPTOTIC_TERMS = 8
 SIGN, SIGN_SQUARED, SIGN_MAGNITUDE, DENSITIES = 0, 1, 2, slice(3, None)
 
@@ -87,6 +87,7 @@ class BesselWeights:
 
     waves: Waves
     strengths: Array  # (amplitude,): 2Aβ
+    asymptotic: bool = static()  # whether any z can pass the series' range; that branch is slow to compile
 
     def __call__(self, batch: Batch) -> Sums:
         waves = self.waves
@@ -99,13 +100,14 @@ class BesselWeights:
         reach = reduce_rows(largest_modulus, waves.index, waves.owner, waves.owners, per_tile, maximum=True)
         reach = jnp.maximum(reach, 1e-30)
         top = reach[..., None] * jnp.abs(self.strengths)
-        by_series = top <= _LARGEST_SERIES_ARGUMENT
+        by_series = top <= LARGEST_SERIES_ARGUMENT
         sums = self._series(batch, reach, jnp.where(by_series, top, 0))
-        sums = jax.lax.cond(
-            by_series.all(),
-            lambda: sums,
-            lambda: jnp.where(by_series[..., None], sums, self._asymptotic(batch, reach)),
-        )
+        if self.asymptotic:
+            sums = jax.lax.cond(
+                by_series.all(),
+                lambda: sums,
+                lambda: jnp.where(by_series[..., None], sums, self._asymptotic(batch, reach)),
+            )
         parity = jnp.where(self.strengths[:, None] < 0, 1, (-1) ** self._row_orders()[DENSITIES])
         return {
             LOG_SCALE: top,
@@ -170,7 +172,7 @@ class BesselWeights:
             modulus = jnp.maximum(jnp.sqrt(rho.overlap(rho)), 1e-30)
             factors = waves.factors(batch, index, rho.map(lambda part: part / modulus), phase_averaged=True)
             # Draws with a smaller z than this floor weigh less than exp(−250) of the largest.
-            z = jnp.maximum(strengths * modulus[:, :, None], _LARGEST_SERIES_ARGUMENT / 2)
+            z = jnp.maximum(strengths * modulus[:, :, None], LARGEST_SERIES_ARGUMENT / 2)
             decay = jnp.exp(strengths * jnp.minimum(modulus - largest[..., None], 0)[:, :, None])
             series = jnp.ones(1)
             for k in range(_ASYMPTOTIC_TERMS, 0, -1):

@@ -20,6 +20,7 @@ TERMS = [rw.Harmonic((1, 0, 0), "up"), rw.Harmonic((0, 1, 0))]
 ESTIMATORS = {
     "response": partial(rw.response, q=Q),
     "reweight": partial(rw.reweight, q=Q, amplitudes=AMPLITUDES),
+    "reweight, far": partial(rw.reweight, q=Q, amplitudes=[1e4]),
     "imaginary time": partial(rw.imaginary_time, q=Q),
     "cross species": partial(rw.cross_species_response, q=Q),
     "cross species by fits": partial(
