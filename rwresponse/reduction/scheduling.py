@@ -82,8 +82,7 @@ def on_cluster(client: Any, job: Job, pieces: Iterable[Piece]) -> Generator[Piec
     shared = client.submit(_Parcel(replace(job, sources=travelling)).deliver, pure=False)
 
     def submit(number: int, piece: Piece) -> Any:
-        source = travelling[piece.chain]
-        order = _Order(number, piece, source.identity if source else job.read(piece))
+        order = _Order(number, piece, None if travelling[piece.chain] else job.read(piece))
         return client.submit(order.work, shared, pure=False)
 
     futures = itertools.starmap(submit, enumerate(pieces))
@@ -115,10 +114,10 @@ class _Parcel:
 
 
 class _Order:
-    """One piece, with its draws or the identity of its stored chain. Dask would take a dataclass apart."""
+    """One piece, with its draws if they are in no store. Dask would take a dataclass apart."""
 
-    def __init__(self, number: int, piece: Piece, content: Draws | str) -> None:
-        self.number, self.piece, self.content = number, piece, content
+    def __init__(self, number: int, piece: Piece, draws: Draws | None) -> None:
+        self.number, self.piece, self.draws = number, piece, draws
 
     def work(self, parcel: _Parcel) -> PieceSums:
         try:
@@ -127,15 +126,7 @@ class _Order:
             raise StoreError(
                 f"a worker cannot reach the store; all need the same path or URL: {error}"
             ) from None
-        if not isinstance(self.content, str):
-            return job.work(self.number, self.piece, self.content)
-        source = job.sources[self.piece.chain]
-        assert isinstance(source, StoredChain)
-        if source.identity != self.content:
-            raise StoreError(
-                f"a worker finds another run at {source.store.location} than the one opened here"
-            )
-        return job.work(self.number, self.piece)
+        return job.work(self.number, self.piece, self.draws)
 
 
 def _platform(device: str) -> str:

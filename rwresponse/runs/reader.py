@@ -107,7 +107,9 @@ class StoreReader:
         except (FileNotFoundError, *_METADATA_FAULTS):
             identifier = None
         if identifier != self._identifier:
-            raise StoreError(f"{self.location} was replaced or removed after it was opened. Open it again.")
+            raise StoreError(
+                f"{self.location} holds another run than the one opened, or none: was it replaced?"
+            )
 
     def _read(self, array: zarr.Array, coordinates: tuple[int, ...]) -> np.ndarray:
         try:
