@@ -13,6 +13,9 @@ from ..statistics.polynomials import FitSettings, fit_polynomials
 from .analysis import Variables
 from .couplings import allowed_powers, count_couplings, harmonic_powers
 
+# A bias of half an error still leaves a 95% interval 92% of its cases.
+_LARGEST_TRUNCATION = 0.5
+
 
 def fit_response(
     curves: xr.Dataset,
@@ -28,7 +31,7 @@ def fit_response(
     """Fit the density against A as in appendix A of Svensson et al. `response` needs no fit.
 
     The errors are those of the chosen polynomial. They leave out the bias from the terms that it drops,
-    which a larger `min_terms` reduces.
+    which `chi_truncation` estimates and a larger `min_terms` reduces.
 
     Args:
         curves: A result of `reweight` or `perturb`, or a selection from one.
@@ -42,7 +45,8 @@ def fit_response(
 
     Returns:
         `chi` with a new dimension `order` in place of `amplitude`, NaN for a term that is forbidden or not
-        resolved; `amplitude_max`, `terms`, and the `reduced_chi_squared` of each round.
+        resolved; `chi_truncation`, its change if one more term were kept; `reliable`, where that is at most
+        half its error; `amplitude_max`, `terms`, and the `reduced_chi_squared` of each round.
     """
     settings = FitSettings(max_order, tolerance, jump, chi_squared_tolerance, noise_draws, seed, min_terms)
     check_result(curves, "density", "reliable")
@@ -95,7 +99,8 @@ def fit_curves(
     counting = np.arange(1, settings.max_order + 1)
     chi = np.full((*curves.shape[:2], settings.max_order), np.nan)
     chi[..., powers - 1] = fit.coefficients
-    rounds = np.full(chi.shape[1:], np.nan)
+    shifts, rounds = np.full((2, *chi.shape[1:]), np.nan)
+    shifts[:, powers - 1] = fit.truncation
     rounds[:, : len(powers)] = fit.reduced_chi_squared
 
     def labelled(values: np.ndarray, last: str, *first: str) -> xr.DataArray:
@@ -103,9 +108,11 @@ def fit_curves(
         return xr.DataArray(shaped, {**template.coords, last: counting}, (*first, *template.dims, last))
 
     variables = estimates("chi", labelled(chi, "order", REPLICATE))
+    truncation = labelled(shifts, "order").where(variables["chi"].notnull())
     return {
         **variables,
-        "reliable": variables["chi"].notnull(),
+        "chi_truncation": truncation,
+        "reliable": abs(truncation) <= _LARGEST_TRUNCATION * variables["chi_error"],
         "amplitude_max": template.copy(data=fit.amplitude_max.reshape(template.shape)),
         "terms": template.copy(data=fit.terms.reshape(template.shape)),
         "reduced_chi_squared": labelled(rounds, "fit_terms"),

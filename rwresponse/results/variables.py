@@ -30,6 +30,7 @@ VARIABLES = {
     "effective_samples": Variable("effective sample size"),
     "reliable": Variable("whether the estimate and its error can be trusted"),
     "chi": Variable("response coefficient χ", length=-3, per_order=True),
+    "chi_truncation": Variable("change of χ with one more term in the fit", length=-3, per_order=True),
     "chi1": Variable("χ⁽¹⁾", length=-3, energy=-1),
     "chi2": Variable("χ⁽²⁾", length=-3, energy=-2),
     "chi3": Variable("χ⁽³⁾", length=-3, energy=-3),

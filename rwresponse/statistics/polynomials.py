@@ -40,6 +40,7 @@ class Fit:
     """One row for each curve. A curve with no fit has no terms, and NaN elsewhere."""
 
     coefficients: np.ndarray  # (replicate, curve, power); NaN for an eliminated term
+    truncation: np.ndarray  # (curve, power): the change of each coefficient if one more term were kept
     terms: np.ndarray
     amplitude_max: np.ndarray
     reduced_chi_squared: np.ndarray  # (curve, number of terms − 1)
@@ -61,6 +62,7 @@ def fit_polynomials(
     ]
     return Fit(
         np.concatenate([tile.coefficients for tile in tiles], axis=1),
+        np.concatenate([tile.truncation for tile in tiles]),
         np.concatenate([tile.terms for tile in tiles]),
         np.concatenate([tile.amplitude_max for tile in tiles]),
         np.concatenate([tile.reduced_chi_squared for tile in tiles]),
@@ -78,6 +80,7 @@ def _fit_tile(
     count = curves.shape[1]
     fit = Fit(
         np.full((len(curves), count, len(powers)), np.nan),
+        np.zeros((count, len(powers))),
         np.zeros(count, dtype=int),
         np.full(count, np.nan),
         np.full((count, len(powers)), np.nan),
@@ -101,8 +104,12 @@ def _fit_tile(
         rounds = _noise_averaged_chi_squared(basis, weighted[0], noise[:, :size])
         terms = np.maximum(_select_terms(rounds, settings), settings.min_terms)
         kept = np.arange(most) < terms[:, None]
-        projections = np.einsum("cat,rca->ctr", basis, weighted) * kept[..., None]
-        coefficients = np.linalg.solve(triangle, projections) / reach ** powers[:most, None]
+        projections = np.einsum("cat,rca->ctr", basis, weighted)
+        following = projections[..., :1] * (np.arange(most) == terms[:, None])[..., None]
+        coefficients, shifts = (
+            np.linalg.solve(triangle, part) / reach ** powers[:most, None]
+            for part in (projections * kept[..., None], following)
+        )
         # Where even the full polynomial misses the data, the range is too wide: try one point fewer.
         fits = rounds[:, -1] <= 1 + settings.chi_squared_tolerance + _noise_allowance(size - most, len(noise))
         points[rows[~fits]] -= 1
@@ -110,6 +117,7 @@ def _fit_tile(
         fit.coefficients[:, done, :most] = np.where(kept[..., None], coefficients, np.nan)[fits].transpose(
             2, 0, 1
         )
+        fit.truncation[done, :most] = shifts[fits, :, 0]
         fit.terms[done], fit.amplitude_max[done] = terms[fits], reach
         fit.reduced_chi_squared[done, :most] = rounds[fits]
     return fit

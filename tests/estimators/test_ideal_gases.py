@@ -124,3 +124,11 @@ def test_a_sum_of_potentials_measured_anywhere(free_pair):
     assert_matches(fitted.sel(k=0, order=2), "chi", -gas.quadratic_response([[1, 0, 0], [0, 1, 0]], "f"), 0.1)
     assert fitted["chi"].sel(k=0, order=1).isnull()
     assert fitted["chi"].sel(k=3).isnull().all()
+
+
+def test_the_fit_flags_a_coefficient_that_its_dropped_terms_spoil(both_ways):
+    curves = both_ways["reweight", True].sel(q=0, perturbed="all", measured="all", harmonic=1)
+    hasty = rw.fit_response(curves, jump=1e9, chi_squared_tolerance=1e9).sel(order=1)
+    careful = rw.fit_response(curves, min_terms=3).sel(order=1)
+    assert (bool(hasty["reliable"]), bool(careful["reliable"])) == (False, True)
+    assert float(hasty["chi_truncation"] / (careful["chi"] - hasty["chi"])) == pytest.approx(1, rel=0.2)

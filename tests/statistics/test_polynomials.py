@@ -71,3 +71,12 @@ def test_opposite_amplitudes_that_differ_by_rounding_count_once():
     found = fit(amplitudes - 3 * amplitudes**3, np.full(4, 1e-6), amplitudes=amplitudes, min_terms=2)
     assert np.isfinite(found.reduced_chi_squared[0]).tolist() == [True, True, False, False]
     np.testing.assert_allclose(found.coefficients[0, 0, :2], [1, -3])
+
+
+def test_truncation_is_the_change_from_keeping_one_more_term():
+    values, errors = A + 1e-3 * A**3, 3e-3 * A
+    short, longer = fit(values, errors), fit(values, errors, min_terms=2)
+    assert short.terms[0] == 1
+    change = longer.coefficients[0, 0, 0] - short.coefficients[0, 0, 0]
+    assert short.truncation[0, 0] == pytest.approx(change)
+    assert change == pytest.approx(-1e-3 * np.mean(A**2))

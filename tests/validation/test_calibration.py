@@ -69,6 +69,9 @@ def test_coverage(case, tmp_path):
             points = [result.sel(measured="a", harmonic=m, order=n).squeeze() for m, n in COEFFICIENTS]
             row = [float((p["chi"] - x) / p["chi_error"]) for p, x in zip(points, exact, strict=True)]
             scores.setdefault(route, []).append(row)
+            if route == "fit, averaged":
+                flagged = np.where([bool(point["reliable"]) for point in points], row, np.nan)
+                scores.setdefault("fit, averaged, if reliable", []).append(flagged)
     print(f"\n{case}: {warned} of {RUNS} runs warned. Coverage (share resolved) of {COEFFICIENTS}")
     for route, z in scores.items():
         resolved = np.isfinite(z).sum(axis=0)
