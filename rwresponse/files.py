@@ -2,9 +2,10 @@
 
 import os
 import shutil
+import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 PathLike = str | os.PathLike[str]
@@ -52,8 +53,12 @@ def staged(path: PathLike, overwrite: bool = False) -> Iterator[Path]:
             target.rename(replaced)
         draft.replace(target)
         remove(replaced)
-    finally:
-        remove(draft)
+    except BaseException as error:
+        if isinstance(error, KeyboardInterrupt):
+            time.sleep(0.1)  # zarr's own thread may still be writing into the draft
+        with suppress(OSError):  # a leftover must not hide the cause
+            remove(draft)
+        raise
 
 
 def human_bytes(size: float) -> str:

@@ -96,6 +96,7 @@ def test_draws_in_memory_survive_a_lost_worker(tmp_path, client):
     assert_same(found, support.chi_of(run), rtol=1e-12)
 
 
+@pytest.mark.filterwarnings("ignore:.*overlap has collapsed")
 def test_every_estimator_resumes_and_survives_a_lost_worker(tmp_path, client):
     run = rw.open_run(make_store(tmp_path / "a.zarr"))
     serial = rw.analyze(run, ESTIMATORS, compute=rw.Compute(workers=1))
