@@ -1,7 +1,8 @@
 """The density modes of every draw."""
 
+import functools
+
 import jax
-import jax.numpy as jnp
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
@@ -45,13 +46,8 @@ def density_modes(run: Run, q: ArrayLike, *, compute: Compute | None = None) -> 
         )
     devices = local_devices(compute.device)
     platform, threads = "cpu" if devices[0].platform == "cpu" else "gpu", thread_count(compute, devices)
-    where = None
-    if len((distinct := lattice.distinct_triples(triples))[0]) < len(triples):
-        where = distinct[1]
-    plan = kernel.plan_modes(
-        triples if where is None else distinct[0], system.counts, run.slices, 1, platform
-    )
-    placed = [jax.device_put((plan, where), device) for device in devices]
+    plan = kernel.plan_modes(triples, system.counts, run.slices, 1, platform)
+    placed = [jax.device_put(plan, device) for device in devices]
     pieces = [(chain.source, draws) for chain in chains for draws in chain.pieces()]
     starts = np.cumsum([0] + [len(draws) for _, draws in pieces])
     batch = batch_size(
@@ -65,10 +61,12 @@ def density_modes(run: Run, q: ArrayLike, *, compute: Compute | None = None) -> 
         sign = signs[row : row + len(draws)] = source.read("sign", draws)
         with jax.enable_x64(True):
             for paths, _, count in padded_batches(source.read("positions", draws), sign, batch):
-                values = compiled(_with_total, platform)(
-                    *placed[place], jax.device_put(paths, devices[place]), np.array(system.box)
+                positions = jax.device_put(paths, devices[place])
+                values = compiled(kernel.density_modes, platform)(
+                    placed[place], positions, np.array(system.box)
                 )
-                modes[row : row + count] = np.asarray(values)[:count]
+                each, rows = np.asarray(values)[:count, 0], modes[row : row + count]
+                rows[:, :-1], rows[:, -1] = each, functools.reduce(np.add, each.swapaxes(0, 1))
                 row += count
         return len(draws)
 
@@ -83,11 +81,3 @@ def density_modes(run: Run, q: ArrayLike, *, compute: Compute | None = None) -> 
     }
     attributes = {"long_name": "path-averaged density mode", "system": system.to_json(), "slices": run.slices}
     return label(xr.Dataset({"rho": (("sample", "species", "q"), modes, attributes)}, coordinates))["rho"]
-
-
-def _with_total(
-    plan: kernel.ModePlan, where: jax.Array | None, positions: jax.Array, box: jax.Array
-) -> jax.Array:
-    modes = kernel.density_modes(plan, positions, box)[:, 0]
-    modes = modes if where is None else modes[..., where]
-    return jnp.concatenate([modes, sum(jnp.split(modes, modes.shape[1], axis=1))], axis=1)

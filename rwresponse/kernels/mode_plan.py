@@ -1,5 +1,6 @@
 """What the density-mode kernel needs to know about a list of wavevectors, worked out once in NumPy."""
 
+import functools
 import itertools
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -124,6 +125,12 @@ def _check(triples: np.ndarray, counts: tuple[int, ...], slices: int, classes: i
         raise ValueError(f"the platform must be 'cpu' or 'gpu', not {platform!r}")
 
 
+@functools.lru_cache(maxsize=32)
+def _remembered_covers(distinct: bytes) -> tuple[Cover, ...]:
+    """The search takes tenths of a second, and a job asks the same of every store."""
+    return tuple(cheapest_covers(np.frombuffer(distinct, np.int64).reshape(-1, 3)))
+
+
 def plan_modes(
     triples: np.ndarray, counts: tuple[int, ...], slices: int, classes: int = 1, platform: str = "cpu"
 ) -> ModePlan:
@@ -144,7 +151,7 @@ def plan_modes(
     distinct = (triples * flips[:, None])[first]
     products, start = [], 0
     entries, signs = np.empty((4, len(distinct)), np.int32), np.empty((2, len(distinct)))
-    for cover in cheapest_covers(distinct):
+    for cover in _remembered_covers(distinct.tobytes()):
         product, own_entries, signs[:, cover.members] = _lay_out(cover, distinct)
         entries[:, cover.members] = start + own_entries
         start += 2 * cover.blocks * cover.columns

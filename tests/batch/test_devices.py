@@ -8,9 +8,8 @@ import numpy as np
 import pytest
 
 import rwresponse as rw
-from rwresponse.estimators import modes
 from rwresponse.estimators.analysis import _PLANNERS, plan
-from rwresponse.kernels.modes import plan_modes
+from rwresponse.kernels.modes import density_modes, plan_modes
 from rwresponse.reduction import program
 from tests.batch import support
 from tests.batch.support import SLICES, SYSTEM, Q, assert_same, chi_of, cli, make_store, run_module
@@ -82,7 +81,7 @@ def test_modes_and_probes_lower_for_cuda_with_no_tf32(n, slices, classes):
     arguments = (jax.ShapeDtypeStruct((256, slices, n, 3), np.float32), np.array(system.box))
     for found in (
         products(program.compiled(program.mode_table, "gpu"), mode_plan, *arguments),
-        products(program.compiled(modes._with_total, "gpu"), mode_plan, None, *arguments),
+        products(program.compiled(density_modes, "gpu"), mode_plan, *arguments),
     ):
         assert any("f32" in line for line in found) and not in_tf32(found)
     with jax.enable_x64(True):

@@ -4,6 +4,7 @@ import logging
 import os
 import tempfile
 import time
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -86,7 +87,9 @@ def beside_numpy(path):
             )
             return densities / weights[..., None, None] / run.system.volume
 
-        np.testing.assert_allclose(call(subset)["density"][:, 2, ..., 2], in_numpy()[:, 2, ..., 2], atol=1e-8)
+        with warnings.catch_warnings(action="ignore", category=rw.ReliabilityWarning):
+            few = call(subset)
+        np.testing.assert_allclose(few["density"][:, 2, ..., 2], in_numpy()[:, 2, ..., 2], atol=1e-8)
         each, theirs = ours / sum(run.draws), wall_seconds(in_numpy) / draws
         label = "symmetry-averaged" if symmetrize else "plain"
         print(f"{label:18} {1e6 * each:8.1f} {1e6 * theirs:8.0f} {theirs / each:6.0f} {first - ours:6.1f} s")
@@ -172,7 +175,7 @@ def main():
             seconds, peak = on_cores(cores, one_pass, path, "reweight", Q, AMPLITUDES / 2)
             each = 1e6 * seconds
             print(f"{draws:8} {n:4} {slices:4} {each:8.0f} {1e3 * each / n / slices:8.1f} {peak:8.0f}")
-        store, pairs = write_store(folder / "pairs.zarr", 8192), rw.wavevector_pairs(free_gas(), 5.0)
+        store, pairs = write_store(folder / "pairs.zarr", 4096), rw.wavevector_pairs(free_gas(), 5.0)
         print(
             f"\nrw.quadratic_response on {cores} cores, all species\n"
             f"{'method':>9} {'pairs':>6} {'µs/draw':>8} {'peak MB':>8}"
