@@ -21,7 +21,7 @@ class Compute:
 
     Attributes:
         device: `"auto"` for JAX's default, `"cpu"` or `"gpu"`. All local devices of that kind are used.
-        workers: Threads that read and compute. By default one a core, or two a GPU.
+        workers: Threads that read and compute. By default one more than the cores, or two a GPU.
         memory: The budget for the draws in work, in bytes or as text like `"4 GB"`. It sets the batch size.
         client: A `dask.distributed.Client`, or the address of its scheduler. Workers read their own chunks.
         progress: Whether to draw a progress bar. By default only in a terminal or a notebook.
@@ -69,4 +69,5 @@ def thread_count(compute: Compute, devices: list[jax.Device]) -> int:
     if devices[0].platform != "cpu":
         return 2 * len(devices)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return max(min(cores, 32), len(devices))
+    spare = cores > 1  # reads while the others compute
+    return max(min(cores, 32) + spare, len(devices))
