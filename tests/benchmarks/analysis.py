@@ -7,6 +7,7 @@ import time
 import warnings
 from functools import partial
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 from scipy.special import ive
@@ -137,6 +138,21 @@ def pass_seconds(path):
     return wall_seconds(partial(rw.reweight, rw.open_run(path), Q, AMPLITUDES))
 
 
+def over_one_core(cores, path):
+    """In turns, so that a busy spell of the machine hits all alike."""
+
+    def with_larger_pools():
+        with mock.patch.dict(os.environ, PJRT_NPROC=str(2 * cores)):
+            return on_cores(cores, pass_seconds, path)
+
+    rounds = [
+        [on_cores(1, pass_seconds, path), on_cores(cores, pass_seconds, path), with_larger_pools()]
+        for _ in range(3)
+    ]
+    one, several, larger = np.min(rounds, axis=0)
+    print(f"\n{cores} cores over one: {one / several:.2f}; with PJRT_NPROC={2 * cores}: {one / larger:.2f}")
+
+
 def peak_megabytes():
     """The high-water mark of this process. Unlike getrusage's, it starts afresh in a spawned process."""
     line = next(line for line in Path("/proc/self/status").read_text().splitlines() if "VmHWM" in line)
@@ -158,8 +174,7 @@ def main():
         store = write_store(folder / "demo.zarr", DEMO_DRAWS)
         on_cores(1, beside_numpy, store)
         on_cores(1, beside_pymbar, store)
-        one, several = (on_cores(count, pass_seconds, store) for count in (1, cores))
-        print(f"\n{cores} cores over one: {one / several:.2f}")
+        over_one_core(cores, store)
         print(
             f"\nrw.reweight on {cores} cores\n"
             f"{'draws':>8} {'N':>4} {'P':>4} {'µs/draw':>8} {'ns/bead':>8} {'peak MB':>8}"
