@@ -81,6 +81,11 @@ def sum_products(spec: str, left: jax.Array, right: jax.Array) -> jax.Array:
     return jnp.einsum(spec, left, right, precision="highest")
 
 
+def sum_draws(values: jax.Array, weights: jax.Array) -> jax.Array:
+    """The weighted sum over the last axis, as a matrix product: XLA's own sum is several times slower."""
+    return sum_products("rb,b->r", values.reshape(-1, len(weights)), weights).reshape(values.shape[:-1])
+
+
 def reduce_rows(
     function: Callable[[Any], Any],
     rows: Any,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import jax
 import jax.numpy as jnp
 
-from .batch import Array, Batch, Complex, Sums, reduce_rows, static
+from .batch import Array, Batch, Complex, Sums, reduce_rows, static, sum_draws
 
 _LONGEST_DIRECT_CONVOLUTION = 16
 
@@ -43,7 +43,7 @@ class Products:
                 outer = table[index[:, leg]].wide()[:, :, None] * product[:, None]
                 product = outer.map(lambda part: part.reshape(len(index), -1, len(sign)))
             parts = {"re": product.re} if self.real else {"re": product.re, "im": product.im}
-            return {name: jnp.sum(part * sign, axis=-1) for name, part in parts.items()}
+            return {name: sum_draws(part, sign) for name, part in parts.items()}
 
         per_tile = batch.tile_size // (species**legs * len(sign))
         return reduce_rows(tile, self.index, self.owner, self.owners, per_tile)
@@ -73,7 +73,7 @@ class CrossSpectra:
             modes = batch.modes[index].wide()
             spectrum = jnp.fft.fft(jax.lax.complex(modes.re, modes.im), axis=2)
             waves = Complex(spectrum.real, spectrum.imag)
-            return jnp.sum(waves[:, :, None].overlap(waves[:, None]) * batch.sign, axis=-1)
+            return sum_draws(waves[:, :, None].overlap(waves[:, None]), batch.sign)
 
         per_tile = batch.tile_size // (2 * species * slices * draws)
         return {"spectra": reduce_rows(tile, self.index, self.owner, self.owners, per_tile)}

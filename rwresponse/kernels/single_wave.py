@@ -187,4 +187,9 @@ class BesselWeights:
 
 
 def _powers(base: jax.Array, count: int) -> jax.Array:
-    return jnp.stack([base**power for power in range(count)], axis=-2)
+    """(..., power, draw) as one fused loop. XLA would deal a stack of separate powers out among threads."""
+    exponents, square = jnp.arange(count)[:, None], base[..., None, :]
+    powers = jnp.ones_like(square)
+    for bit in range((count - 1).bit_length()):
+        powers, square = powers * jnp.where((exponents >> bit) & 1, square, 1), square * square
+    return powers

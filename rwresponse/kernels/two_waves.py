@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax.scipy.special import i0e, i1e
 
-from .batch import LOG_SCALE, SQUARES, Array, Batch, Sums, reduce_rows, static, sum_products
+from .batch import LOG_SCALE, SQUARES, Array, Batch, Sums, reduce_rows, static, sum_draws, sum_products
 
 
 @jax.tree_util.register_dataclass
@@ -43,11 +43,11 @@ class TwoWaveWeights:
             )
             measured = batch.path_modes[index[:, 2]].wide()[:, None, None]
             coupling = batch.sign * measured.overlap((one[:, :, None] * two[:, None])[:, :, :, None])
-            weights = batch.sign * zeroth[waves[:, 0]][:, :, None] * zeroth[waves[:, 1]][:, None]
+            weights = zeroth[waves[:, 0]][:, :, None] * zeroth[waves[:, 1]][:, None]
             bessels = first[waves[:, 0]][:, :, None] * first[waves[:, 1]][:, None]
             return {
-                "weights": weights.sum(axis=-1),
-                SQUARES: jnp.sum(weights**2, axis=-1),
+                "weights": sum_draws(weights, batch.sign),
+                SQUARES: sum_draws(weights**2, batch.sign**2),
                 "densities": sum_products("icdab,icdsb->icdas", bessels, coupling),
             }
 
