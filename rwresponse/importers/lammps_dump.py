@@ -33,12 +33,7 @@ def _items(lines: Lines, line: bytes) -> Header:
             line = lines.required()
         _expect(line, b"item: timestep")
         step = int(lines.required())
-        _expect(lines.required(), b"item: number of atoms")
-        count = int(lines.required())
-        boundary = _expect(lines.required(), b"item: box bounds")
-        bounds = lines.required(), lines.required(), lines.required()
-        cell = _cell(boundary, bounds)
-        columns = _expect(lines.required(), b"item: atoms")
+        count, cell, columns = lines.parse_or_recall(_after_step)
         if lines.in_open_line:
             raise CutShortError
         return count, float(step), _layout(cell, columns, units)
@@ -49,6 +44,14 @@ def _items(lines: Lines, line: bytes) -> Header:
         raise lines.error(str(reason)) from None
 
 
+def _after_step(lines: Lines) -> tuple[int, tuple, bytes]:
+    _expect(lines.required(), b"item: number of atoms")
+    count = int(lines.required())
+    boundary = _expect(lines.required(), b"item: box bounds")
+    cell = _cell(boundary, (lines.required(), lines.required(), lines.required()))
+    return count, cell, _expect(lines.required(), b"item: atoms")
+
+
 @lru_cache(maxsize=16)
 def _expect(line: bytes, item: bytes) -> bytes:
     plain = b" ".join(line.lower().split())
@@ -57,7 +60,6 @@ def _expect(line: bytes, item: bytes) -> bytes:
     return plain[len(item) :]
 
 
-@lru_cache(maxsize=16)
 def _cell(boundary: bytes, bounds: tuple[bytes, ...]) -> tuple:
     words = boundary.split()
     rows = [[float(word) for word in row.split()] for row in bounds]

@@ -5,7 +5,7 @@ import gzip
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
@@ -20,6 +20,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+Parsed = TypeVar("Parsed")
 
 
 class CutShortError(Exception):
@@ -62,6 +63,7 @@ class Lines:
         self._reported = self._at = 0
         self._mark: tuple[int, int] | None = None
         self._buffer = self._partial = b""
+        self._parsed: tuple[Callable | None, bytes, int, Any] = (None, b"", 0, None)
         self._array = np.frombuffer(self._buffer, np.uint8)
         self._decoder: codecs.IncrementalDecoder | None = None
         self._started = self._mac_endings = False
@@ -105,6 +107,18 @@ class Lines:
         found = [self.required() for _ in range(count)]
         self._at, self.number = self._mark[0] + offset, number
         return found
+
+    def parse_or_recall(self, parse: Callable[["Lines"], Parsed]) -> Parsed:
+        """`parse(self)`, which is skipped where the lines that it read last time come again."""
+        parser, text, count, result = self._parsed
+        if parser is parse and self._buffer.startswith(text, self._at):
+            self._at, self.number = self._at + len(text), self.number + count
+            return result
+        buffer, start, number = self._buffer, self._at, self.number
+        result = parse(self)
+        if self._buffer is buffer:
+            self._parsed = (parse, buffer[start : self._at], self.number - number, result)
+        return result
 
     def mark(self) -> None:
         self._mark = (self._at, self.number)
