@@ -163,7 +163,7 @@ def one_pass(path, estimator, *arguments):
     """Warm wall time a draw, and peak memory."""
     run = rw.open_run(path)
     call = partial(getattr(rw, estimator), run, *arguments)
-    return best_seconds(call, repeats=1, clock=time.perf_counter) / sum(run.draws), peak_megabytes()
+    return best_seconds(call, repeats=2, clock=time.perf_counter) / sum(run.draws), peak_megabytes()
 
 
 def main():

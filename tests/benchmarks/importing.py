@@ -1,6 +1,6 @@
 """A whole import (parsing, checks and the store) against ASE's reading alone, on 100 MB of per-bead files.
 
-Run as `python -m tests.benchmarks.importing`. Times are CPU seconds, with both readers warmed up.
+Run as `python -m tests.benchmarks.importing`. Times are CPU seconds, the best of three turns each.
 """
 
 import tempfile
@@ -44,10 +44,8 @@ def compare(folder, style, particles):
     frames = round(20 * SIZE / sum(file.stat().st_size for file in small))
     files = write(folder / "large", style, particles, frames)
     ours("small"), theirs(small)
-    mine, peer = (
-        np.median([cpu_seconds(lambda: ours("large")) for _ in range(3)]),
-        cpu_seconds(lambda: theirs(files)),
-    )
+    rounds = [[cpu_seconds(lambda: ours("large")), cpu_seconds(lambda: theirs(files))] for _ in range(3)]
+    mine, peer = np.min(rounds, axis=0)
     tracemalloc.start()
     ours("large")
     peak = tracemalloc.get_traced_memory()[1]
