@@ -70,9 +70,9 @@ def command(stores: tuple[str, ...], asked: tuple[str, ...], output: str | None,
     rwresponse analyze run.zarr -o chi.nc
     rwresponse analyze run.zarr -a response -a fit -a G --q-max 3
     """
-    from ..batch.analyses import parse_requests
-    from ..batch.evaluation import evaluate, trimmed
-    from ..batch.job import Selection
+    from ..jobs.evaluation import evaluate, trimmed
+    from ..jobs.job import Selection
+    from ..jobs.requests import parse_requests
     from ..reduction import Compute
     from ..results import convert_units, save_result
     from .tables import mean_sign, result_table

@@ -43,8 +43,8 @@ def command(
 
     The exit code is 0 if every run is done, 1 if any failed, and 128 + the signal if the job was stopped.
     """
-    from ..batch import running, tasks
-    from ..batch.job import read_job
+    from ..jobs import running, tasks
+    from ..jobs.job import read_job
 
     job = read_job(job_file)
     job = replace(job, compute=replace(job.compute, **compute_settings(options)))
@@ -61,8 +61,8 @@ def command(
     counts = collections.Counter(outcome.status for outcome in outcomes)
     counts["not finished"] = len(chosen) - len(outcomes)
     counts["with warnings"] = sum(outcome.warnings > 0 for outcome in outcomes)
-    tally = ", ".join(f"{count} {status}" for status, count in counts.items() if count)
-    click.echo(f"{len(chosen)} run(s): {tally or 'nothing to do'}. Results: {job.output}")
+    accumulator = ", ".join(f"{count} {status}" for status, count in counts.items() if count)
+    click.echo(f"{len(chosen)} run(s): {accumulator or 'nothing to do'}. Results: {job.output}")
     if dry_run and (read := sum(outcome.read_bytes for outcome in outcomes)):
         memory = max(outcome.memory_bytes for outcome in outcomes)
         click.echo(

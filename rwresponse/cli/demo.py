@@ -66,9 +66,8 @@ def command(output: Path, draws: int) -> None:
 
 
 def _compute(store: Path, draws: int) -> "dict[str, xr.Dataset]":
-    from ..estimators import analyze, fit_response, response, reweight
+    from .. import analyze, fit_response, local_field_correction, response, reweight
     from ..sampler import sample
-    from ..theory import local_field_correction
 
     system = electron_gas(rs=10, theta=1, n=14)
     run = sample(system, store, slices=_SLICES, chains=_CHAINS, draws=draws, seed=_SEED, packed=True)

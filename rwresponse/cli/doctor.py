@@ -22,7 +22,7 @@ def command(no_speed: bool, **options: Any) -> None:
 
     The exit code is 1 if a check fails, or the device is missing.
     """
-    from ..batch import device_check
+    from ..jobs import device_check
     from ..reduction.compute import Compute, local_devices, thread_count
 
     click.echo(f"rwresponse {__version__}, Python {platform.python_version()}, {platform.machine()}")

@@ -134,7 +134,7 @@ def _add(tables: Tables, text: str) -> str:
 
 def _offered(table: dict[str, Any], options: dict[str, Any]) -> dict[str, tuple[str, Any]]:
     """For each key of an analysis, the option that fills it and its value."""
-    from ..batch.analyses import KINDS
+    from ..jobs.requests import KINDS
 
     kind = KINDS[table["kind"]]
     by_key = {key: key for key in ("q_unit", "harmonics", "max_order", "perturbed", "q")}

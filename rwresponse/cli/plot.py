@@ -117,7 +117,7 @@ def _from_stores(sources: tuple[str, ...], figure: str) -> Any:
     run = open_run(sources)
     if figure == "paths":
         return run
-    from ..estimators import diagnose
+    from ..estimators.diagnose import diagnose
 
     return diagnose(run)
 

@@ -61,7 +61,7 @@ class Complex:
 class Batch:
     """Draws that pad a batch repeat a real one, with sign zero."""
 
-    modes: Complex  # float32 (wavevector, species, class of slices, draw)
+    modes: Complex  # float32 (wavevector, species, group of slices, draw)
     sign: jax.Array
     positions: jax.Array | None
     tile_size: int = static()  # how many numbers one step of a loop over the grid may hold
@@ -89,14 +89,14 @@ def sum_draws(values: jax.Array, weights: jax.Array) -> jax.Array:
 def reduce_rows(
     function: Callable[[Any], Any],
     rows: Any,
-    owner: Array,
-    owners: int,
+    orbit: Array,
+    orbit_count: int,
     rows_per_tile: int,
     maximum: bool = False,
 ) -> Any:
-    """Apply `function` to tiles of `rows`, and add each row's results to its owner's, or keep the largest."""
-    tiles = -(-len(owner) // max(rows_per_tile, 1))
-    size = -(-len(owner) // tiles)
+    """Apply `function` to tiles of `rows`, and add each row's results to its orbit's, or keep the largest."""
+    tiles = -(-len(orbit) // max(rows_per_tile, 1))
+    size = -(-len(orbit) // tiles)
 
     def tiled(array: Array, **padding: Any) -> jax.Array:
         widths = [(0, tiles * size - len(array))] + [(0, 0)] * (array.ndim - 1)
@@ -112,6 +112,6 @@ def reduce_rows(
     rows = jax.tree.map(lambda array: tiled(array, mode="edge"), rows)
     shapes = jax.eval_shape(function, jax.tree.map(lambda array: array[0], rows))
     start = jax.tree.map(
-        lambda s: jnp.full((owners, *s.shape[1:]), -jnp.inf if maximum else 0, s.dtype), shapes
+        lambda s: jnp.full((orbit_count, *s.shape[1:]), -jnp.inf if maximum else 0, s.dtype), shapes
     )
-    return jax.lax.scan(step, start, (rows, tiled(owner, constant_values=owners)))[0]
+    return jax.lax.scan(step, start, (rows, tiled(orbit, constant_values=orbit_count)))[0]

@@ -43,7 +43,7 @@ class ModePlan:
     weights: np.ndarray  # (3, K): the factors of the last three
     counts: tuple[int, ...] = field(metadata=_STATIC)
     slices: int = field(metadata=_STATIC)
-    classes: int = field(metadata=_STATIC)
+    slice_groups: int = field(metadata=_STATIC)
     platform: str = field(metadata=_STATIC)
     guarded: bool = field(metadata=_STATIC)
 
@@ -60,7 +60,7 @@ class ModePlan:
 
     def tiling(self, count: int) -> Tiling:
         """The tiling for a species of `count` particles."""
-        beads = count * self.slices // self.classes
+        beads = count * self.slices // self.slice_groups
         tiles = -(-beads // min(_TILE_BEADS, max(16, _TABLE_BYTES // (4 * self.waves))))
         length = -(-beads // (8 * tiles)) * 8 if beads > 4 else beads
         most = 1 if self.platform == "cpu" else max(1, _STEP_BYTES["gpu"] // self.tile_bytes(length))
@@ -73,19 +73,20 @@ class ModePlan:
 
     @property
     def frames_per_step(self) -> int:
-        return max(1, self.sums_per_step(max(self.counts)) // (self.classes * len(self.counts)))
+        return max(1, self.sums_per_step(max(self.counts)) // (self.slice_groups * len(self.counts)))
 
     @property
     def bytes_per_frame(self) -> int:
         """The working memory that one more frame in a batch costs, its positions and modes included."""
         total = (
-            12 * self.slices * sum(self.counts) + 8 * self.classes * len(self.counts) * self.entries.shape[1]
+            12 * self.slices * sum(self.counts)
+            + 8 * self.slice_groups * len(self.counts) * self.entries.shape[1]
         )
         if self.platform == "cpu":
             return total
         for steps, tiles, beads in map(self.tiling, self.counts):
             phases = (36 if self.guarded else 24) * steps * tiles * beads
-            total += self.classes * (phases + tiles * self.tile_bytes(beads) + 20 * self.product_entries)
+            total += self.slice_groups * (phases + tiles * self.tile_bytes(beads) + 20 * self.product_entries)
         return total
 
 
@@ -112,15 +113,17 @@ def _lay_out(cover: Cover, triples: np.ndarray) -> tuple[Product, np.ndarray, np
     return Product(rows, _waves(shared)), entries, signs
 
 
-def _check(triples: np.ndarray, counts: tuple[int, ...], slices: int, classes: int, platform: str) -> None:
+def _check(
+    triples: np.ndarray, counts: tuple[int, ...], slices: int, slice_groups: int, platform: str
+) -> None:
     if triples.ndim != 2 or triples.shape[1] != 3 or not len(triples) or triples.dtype.kind not in "iu":
         raise ValueError(f"triples must be integers of shape (K, 3), not {triples.dtype} {triples.shape}")
     if triples.max() > MAX_COMPONENT or triples.min() < -MAX_COMPONENT:
         raise ValueError(f"a wavevector has a component past the limit of {MAX_COMPONENT}")
     if not counts or min(counts) < 1:
         raise ValueError(f"every species needs at least one particle, but the counts are {counts}")
-    if slices < 1 or classes < 1 or slices % classes:
-        raise ValueError(f"{classes} classes do not divide {slices} slices")
+    if slices < 1 or slice_groups < 1 or slices % slice_groups:
+        raise ValueError(f"{slice_groups} groups do not divide {slices} slices")
     if platform not in _STEP_BYTES:
         raise ValueError(f"the platform must be 'cpu' or 'gpu', not {platform!r}")
 
@@ -132,7 +135,7 @@ def _remembered_covers(distinct: bytes) -> tuple[Cover, ...]:
 
 
 def plan_modes(
-    triples: np.ndarray, counts: tuple[int, ...], slices: int, classes: int = 1, platform: str = "cpu"
+    triples: np.ndarray, counts: tuple[int, ...], slices: int, slice_groups: int = 1, platform: str = "cpu"
 ) -> ModePlan:
     """Plan `density_modes` for a list of wavevectors.
 
@@ -140,11 +143,11 @@ def plan_modes(
         triples: Integers (K, 3) in any order and with any signs.
         counts: The particles of each species, which are contiguous on the particle axis.
         slices: The slices of a path.
-        classes: A divisor of `slices`. Class t averages over the slices α with α mod classes = t.
+        slice_groups: A divisor of `slices`. Group t averages over the slices α with α mod slice_groups = t.
         platform: `"cpu"` works through a batch in pieces that fit the cache, `"gpu"` on all of it at once.
     """
     triples = np.asarray(triples)
-    _check(triples, counts, slices, classes, platform)
+    _check(triples, counts, slices, slice_groups, platform)
     triples = triples.astype(np.int64)
     flips = np.sign(pack(triples))
     _, first, place = np.unique(np.abs(pack(triples)), return_index=True, return_inverse=True)
@@ -162,4 +165,6 @@ def plan_modes(
     longest = max(np.abs(waves[:3]).sum(axis=0).max(initial=0) for waves in itertools.chain(*products))
     guarded = bool(longest > 2 * LARGEST_UNGUARDED)
     counts = tuple(map(int, counts))
-    return ModePlan(tuple(products), entries, weights, counts, int(slices), int(classes), platform, guarded)
+    return ModePlan(
+        tuple(products), entries, weights, counts, int(slices), int(slice_groups), platform, guarded
+    )

@@ -64,7 +64,7 @@ def _recombine(plan: ModePlan, padding: int, products: jax.Array) -> jax.Array:
     # Each padding bead sits at the origin and has added one to every mode.
     real = cc + plan.weights[0] * ss - padding
     imaginary = plan.weights[1] * sc + plan.weights[2] * cs
-    scale = plan.classes / plan.slices
+    scale = plan.slice_groups / plan.slices
     return lax.complex(real * scale, imaginary * scale)
 
 
@@ -87,10 +87,10 @@ def _modes(plan: ModePlan, padding: int, phases: jax.Array) -> jax.Array:
 def _equal_species(plan: ModePlan, positions: jax.Array, count: int, edges: jax.Array) -> jax.Array:
     """The modes of adjacent species of `count` particles each."""
     frames, species = len(positions), positions.shape[2] // count
-    sums, tiling = frames * plan.classes * species, plan.tiling(count)
+    sums, tiling = frames * plan.slice_groups * species, plan.tiling(count)
     steps = -(-sums // plan.sums_per_step(count)) if plan.platform == "cpu" else 1
     at_once = -(-sums // steps)
-    padding = math.prod(tiling) - count * plan.slices // plan.classes
+    padding = math.prod(tiling) - count * plan.slices // plan.slice_groups
 
     def padded_phases(coordinates: jax.Array) -> jax.Array:
         padded = jnp.pad(
@@ -98,12 +98,12 @@ def _equal_species(plan: ModePlan, positions: jax.Array, count: int, edges: jax.
         )
         return to_phases(padded, edges, plan.guarded)
 
-    by_sum = positions.reshape(frames, -1, plan.classes, species, count, 3).transpose(0, 2, 3, 5, 1, 4)
+    by_sum = positions.reshape(frames, -1, plan.slice_groups, species, count, 3).transpose(0, 2, 3, 5, 1, 4)
     phases = _unfused(plan, padded_phases, by_sum)
     phases = jnp.moveaxis(phases.reshape(steps, at_once, -1, *tiling), 2, -2)
     one_step = partial(_modes, plan, padding)
     modes = lax.map(one_step, phases) if steps > 1 else one_step(phases[0])
-    return modes.reshape(steps * at_once, -1)[:sums].reshape(frames, plan.classes, species, -1)
+    return modes.reshape(steps * at_once, -1)[:sums].reshape(frames, plan.slice_groups, species, -1)
 
 
 def _all_species(plan: ModePlan, positions: jax.Array, edges: jax.Array) -> jax.Array:
@@ -116,7 +116,7 @@ def _all_species(plan: ModePlan, positions: jax.Array, edges: jax.Array) -> jax.
 
 
 def density_modes(plan: ModePlan, positions: jax.Array, box: jax.Array | np.ndarray) -> jax.Array:
-    """The modes of each class of slices and each species, to 1e-5 per particle. Call it under `jax.jit`.
+    """The modes of each group of slices and each species, to 1e-5 per particle. Call it under `jax.jit`.
 
     Args:
         plan: From `plan_modes`.
@@ -124,13 +124,13 @@ def density_modes(plan: ModePlan, positions: jax.Array, box: jax.Array | np.ndar
         box: The three edges. Rounding them to float32 costs up to 4e-7·Σ|nᵢ| per particle, so give float64.
 
     Returns:
-        Complex64 (frames, classes, species, K).
+        Complex64 (frames, slice_groups, species, K).
     """
     expected = (plan.slices, sum(plan.counts), 3)
     if positions.shape[1:] != expected:
         raise ValueError(f"the plan is for frames of shape {expected}, not {positions.shape[1:]}")
     frames, at_once = len(positions), plan.frames_per_step
-    modes = jnp.zeros((frames, plan.classes, len(plan.counts), plan.entries.shape[1]), jnp.complex64)
+    modes = jnp.zeros((frames, plan.slice_groups, len(plan.counts), plan.entries.shape[1]), jnp.complex64)
     if not frames:
         return modes
     plan, positions = jax.tree.map(jnp.asarray, plan), jnp.asarray(positions, jnp.float32)

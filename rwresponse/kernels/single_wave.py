@@ -22,9 +22,9 @@ class Waves:
     """Images of each perturbing wavevector under the point group, and the species that feel it."""
 
     index: Array  # (image, 1 + harmonic): where q and its multiples lie among the modes
-    owner: Array  # (image,): the wavevector that the image belongs to
+    orbit: Array  # (image,): the wavevector that the image belongs to
     weights: Array  # (perturbed, species)
-    owners: int = static()
+    orbit_count: int = static()
     harmonics: tuple[int, ...] = static()
 
     def perturbing(self, batch: Batch, index: jax.Array) -> Complex:
@@ -71,9 +71,9 @@ class Moments:
             factors = waves.factors(batch, index, rho, self.phase_averaged)
             return sum_products("icrb,iclb->icrl", factors, _powers(base, self.powers))
 
-        rows = (waves.index, jnp.asarray(self.shift)[waves.owner])
+        rows = (waves.index, jnp.asarray(self.shift)[waves.orbit])
         per_tile = waves.rows_per_tile(batch, self.powers)
-        return {"moments": reduce_rows(tile, rows, waves.owner, waves.owners, per_tile)}
+        return {"moments": reduce_rows(tile, rows, waves.orbit, waves.orbit_count, per_tile)}
 
 
 @jax.tree_util.register_dataclass
@@ -97,16 +97,18 @@ class BesselWeights:
             return jnp.sqrt(rho.overlap(rho).max(axis=-1))
 
         per_tile = waves.rows_per_tile(batch, 0)
-        reach = reduce_rows(largest_modulus, waves.index, waves.owner, waves.owners, per_tile, maximum=True)
-        reach = jnp.maximum(reach, 1e-30)
-        top = reach[..., None] * jnp.abs(self.strengths)
+        bound = reduce_rows(
+            largest_modulus, waves.index, waves.orbit, waves.orbit_count, per_tile, maximum=True
+        )
+        bound = jnp.maximum(bound, 1e-30)
+        top = bound[..., None] * jnp.abs(self.strengths)
         by_series = top <= LARGEST_SERIES_ARGUMENT
-        sums = self._series(batch, reach, jnp.where(by_series, top, 0))
+        sums = self._series(batch, bound, jnp.where(by_series, top, 0))
         if self.asymptotic:
             sums = jax.lax.cond(
                 by_series.all(),
                 lambda: sums,
-                lambda: jnp.where(by_series[..., None], sums, self._asymptotic(batch, reach)),
+                lambda: jnp.where(by_series[..., None], sums, self._asymptotic(batch, bound)),
             )
         parity = jnp.where(self.strengths[:, None] < 0, 1, (-1) ** self._row_orders()[DENSITIES])
         return {
@@ -120,7 +122,7 @@ class BesselWeights:
         species = self.waves.weights.shape[1]
         return jnp.array([0, 0, 0] + [m for m in self.waves.harmonics for _ in range(species)])
 
-    def _series(self, batch: Batch, reach: jax.Array, top: jax.Array) -> jax.Array:
+    def _series(self, batch: Batch, bound: jax.Array, top: jax.Array) -> jax.Array:
         waves = self.waves
         species = waves.weights.shape[1]
 
@@ -137,7 +139,7 @@ class BesselWeights:
 
             per_tile = waves.rows_per_tile(batch, _POWERS_PER_ROUND)
             moments = reduce_rows(
-                tile, (waves.index, reach[waves.owner]), waves.owner, waves.owners, per_tile
+                tile, (waves.index, bound[waves.orbit]), waves.orbit, waves.orbit_count, per_tile
             )
             terms = jnp.arange(_POWERS_PER_ROUND) + number * float(_POWERS_PER_ROUND)
             half = top[..., None] / 2
@@ -161,7 +163,7 @@ class BesselWeights:
         rounds = jnp.ceil(jnp.maximum(largest + 2.6 * jnp.sqrt(largest), 1) / _POWERS_PER_ROUND).astype(int)
         return jax.lax.fori_loop(0, rounds, add_round, jnp.zeros((*top.shape, len(self._row_orders()))))
 
-    def _asymptotic(self, batch: Batch, reach: jax.Array) -> jax.Array:
+    def _asymptotic(self, batch: Batch, bound: jax.Array) -> jax.Array:
         waves = self.waves
         strengths = jnp.abs(self.strengths)[:, None]
         orders = self._row_orders()
@@ -183,7 +185,7 @@ class BesselWeights:
             return jnp.sum(bessel * factors[:, :, None], axis=-1)
 
         per_tile = waves.rows_per_tile(batch, len(self.strengths) * len(orders))
-        return reduce_rows(tile, (waves.index, reach[waves.owner]), waves.owner, waves.owners, per_tile)
+        return reduce_rows(tile, (waves.index, bound[waves.orbit]), waves.orbit, waves.orbit_count, per_tile)
 
 
 def _powers(base: jax.Array, count: int) -> jax.Array:

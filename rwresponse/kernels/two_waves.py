@@ -23,7 +23,7 @@ class TwoWaveWeights:
     pair_stars: Array  # (pair, 2)
     image_waves: Array  # (image, 2)
     image_modes: Array  # (image, 3): q₁, q₂ and their sum
-    owner: Array
+    orbit: Array
     weights: Array  # (perturbed, species)
     strengths: Array  # (amplitude,): 2Aβ, not negative
     stars: int = static()
@@ -31,9 +31,9 @@ class TwoWaveWeights:
     def __call__(self, batch: Batch) -> Sums:
         rho = batch.path_modes[self.waves].wide().combine_species(self.weights)
         modulus = jnp.maximum(jnp.sqrt(rho.overlap(rho)), 1e-30)
-        reach = jax.ops.segment_max(modulus.max(axis=-1), self.star, self.stars)
+        bound = jax.ops.segment_max(modulus.max(axis=-1), self.star, self.stars)
         z = self.strengths[:, None] * modulus[:, :, None]
-        decay = jnp.exp(self.strengths[:, None] * (modulus - reach[self.star][..., None])[:, :, None])
+        decay = jnp.exp(self.strengths[:, None] * (modulus - bound[self.star][..., None])[:, :, None])
         zeroth, first = i0e(z) * decay, i1e(z) * decay / modulus[:, :, None]
 
         def tile(rows: tuple[jax.Array, jax.Array]) -> Sums:
@@ -53,6 +53,6 @@ class TwoWaveWeights:
 
         per_tile = batch.tile_size // (2 * len(self.weights) ** 2 * len(self.strengths) * len(batch.sign))
         rows = (self.image_waves, self.image_modes)
-        both = reach[self.pair_stars[:, 0]][:, :, None] + reach[self.pair_stars[:, 1]][:, None]
-        sums = reduce_rows(tile, rows, self.owner, len(self.pair_stars), per_tile)
+        both = bound[self.pair_stars[:, 0]][:, :, None] + bound[self.pair_stars[:, 1]][:, None]
+        sums = reduce_rows(tile, rows, self.orbit, len(self.pair_stars), per_tile)
         return {LOG_SCALE: both[..., None] * self.strengths, **sums}

@@ -30,14 +30,14 @@ class Projections:
 class ExponentialWeights:
     """Sums of s·w, its square, and s·w·O, where log w = A × (the sum of `exponent` + `log_weight`).
 
-    Each row is one symmetry image of its owner's perturbation.
+    Each row is one symmetry image of its orbit's perturbation.
     """
 
     exponent: Projections
     densities: Projections
-    owner: Array
+    orbit: Array
     amplitudes: Array
-    owners: int = static()
+    orbit_count: int = static()
     log_weight: PathFunction | None = static(default=None)
     observables: tuple[PathFunction, ...] = static(default=())
 
@@ -55,8 +55,8 @@ class ExponentialWeights:
 
         columns = len(self.amplitudes) + self.exponent.index.shape[1] + self.densities.index.shape[1]
         per_tile = batch.tile_size // (columns * draws)
-        reach = reduce_rows(extremes, self.exponent, self.owner, self.owners, per_tile, maximum=True)
-        peak = jnp.where(self.amplitudes < 0, -reach[:, 1:], reach[:, :1])
+        bound = reduce_rows(extremes, self.exponent, self.orbit, self.orbit_count, per_tile, maximum=True)
+        peak = jnp.where(self.amplitudes < 0, -bound[:, 1:], bound[:, :1])
 
         def tile(rows: tuple[Projections, Projections, jax.Array]) -> Sums:
             perturbation, densities, highest = rows
@@ -71,10 +71,10 @@ class ExponentialWeights:
                 sums[f"observable{number}"] = sum_products("iab,jb->iaj", weights, values)
             return sums
 
-        rows = (self.exponent, self.densities, peak[self.owner])
+        rows = (self.exponent, self.densities, peak[self.orbit])
         return {
             LOG_SCALE: self.amplitudes * peak,
-            **reduce_rows(tile, rows, self.owner, self.owners, per_tile),
+            **reduce_rows(tile, rows, self.orbit, self.orbit_count, per_tile),
         }
 
 

@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from ..derived.fit_response import fit_response
 from ..errors import InputError
 from ..results import convert_units, system_of, units_of
 from ..statistics.jackknife import replicates, standard_error
@@ -136,7 +137,6 @@ def _fit_of(point: xr.Dataset, fit: xr.Dataset | bool, dim: str, labels: dict) -
     if isinstance(fit, bool | np.bool_):
         if not fit or point["amplitude"].size < 2:
             return None
-        from ..estimators import fit_response  # this loads JAX, which no other plot needs
 
         return convert_units(fit_response(convert_units(point, "bohr", "hartree")), *units)
     selection.require(fit, "chi", "amplitude_max", "terms", "reduced_chi_squared")

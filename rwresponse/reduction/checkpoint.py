@@ -17,7 +17,7 @@ from ..files import PathLike, staged
 from ..progress import logger
 from .blocks import Blocks
 from .monitor import Monitor
-from .program import Tally
+from .program import Accumulator
 from .sums import Sums
 
 SECONDS_BETWEEN_SAVES = 10.0
@@ -47,18 +47,18 @@ class Checkpoint:
         path: PathLike,
         digest: str,
         blocks: Blocks,
-        tallies: Sequence[Tally],
+        accumulators: Sequence[Accumulator],
         sums: list[list[Sums | None]],
         monitor: Monitor,
     ) -> None:
-        if any(tally.takes_paths for tally in tallies):
+        if any(accumulator.takes_paths for accumulator in accumulators):
             raise InputError(
                 "a pass with your own functions cannot be checkpointed: a change to them would go unseen"
             )
         self._path, self._kept = Path(path).expanduser(), isinstance(path, Kept)
         if self._path.exists() and not self._is_ours():
             raise FileExistsError(f"{self._path} exists and is not a checkpoint, so it is not overwritten")
-        leaves, structure = jax.tree.flatten([(t.kernel, t.triples, t.classes) for t in tallies])
+        leaves, structure = jax.tree.flatten([(t.kernel, t.triples, t.slice_groups) for t in accumulators])
         self._fingerprint = _digest((__version__, digest, blocks, structure), leaves)
         self._sums, self._monitor = sums, monitor
         self.pieces = self._saved_pieces = self._restore()
@@ -104,18 +104,18 @@ class Checkpoint:
         for name, array in self._monitor.arrays().items():
             array[...] = saved[name]
         for key in (key for key in saved if key.startswith("sums.")):
-            _, block, tally, name = key.split(".")
+            _, block, accumulator, name = key.split(".")
             row = self._sums[int(block)]
-            row[int(tally)] = {**(row[int(tally)] or {}), name: saved[key]}
+            row[int(accumulator)] = {**(row[int(accumulator)] or {}), name: saved[key]}
         logger.info("continuing from %s, after %d draws", self._path, self._monitor.moments[0, 0])
         return int(saved["pieces"])
 
     def _save(self) -> None:
         started = time.monotonic()
         arrays = {"pieces": np.array(self.pieces), **self._monitor.arrays()} | {
-            f"sums.{block}.{tally}.{name}": values
+            f"sums.{block}.{accumulator}.{name}": values
             for block, row in enumerate(self._sums)
-            for tally, entry in enumerate(row)
+            for accumulator, entry in enumerate(row)
             for name, values in (entry or {}).items()
         }
         contents = {_MARK: np.array([self._fingerprint, _checksum(arrays)]), **arrays}

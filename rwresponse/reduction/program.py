@@ -1,4 +1,4 @@
-"""The work on one piece of a run: density modes once, then every tally's kernel, batch by batch."""
+"""The work on one piece of a run: density modes once, then every accumulator's kernel, batch by batch."""
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -24,13 +24,13 @@ _compiling = threading.Lock()
 
 
 @dataclass(frozen=True, eq=False)
-class Tally:
+class Accumulator:
     """What an estimator asks of the pass.
 
     Attributes:
         kernel: Reduces a batch to sums.
         triples: The wavevectors of the modes that the kernel indexes.
-        classes: Modes are averaged over every `classes`-th slice: 1 for the path average, P for each slice.
+        slice_groups: Slice t joins group t mod this: 1 gives the path average, P each slice alone.
         bytes_per_draw: Working memory of the kernel, beyond its modes and its tiles.
         takes_paths: Whether the kernel reads the positions themselves.
         takes_phases: Whether it changes when all paths are shifted together.
@@ -38,7 +38,7 @@ class Tally:
 
     kernel: Kernel
     triples: np.ndarray
-    classes: int = 1
+    slice_groups: int = 1
     bytes_per_draw: int = 0
     takes_paths: bool = False
     takes_phases: bool = False
@@ -46,21 +46,27 @@ class Tally:
 
 @dataclass(frozen=True)
 class PieceSums:
-    blocks: list[list[Sums]]  # for each segment, one for each tally
+    blocks: list[list[Sums]]  # for each segment, one for each accumulator
     probes: np.ndarray  # (draw, probe)
 
 
 class Program:
-    """The tallies of a pass, laid out for one kind of device."""
+    """The accumulators of a pass, laid out for one kind of device."""
 
-    def __init__(self, system: System, slices: int, tallies: Sequence[Tally], platform: str) -> None:
-        self.system, self.slices, self.tallies = system, slices, tuple(tallies)
+    def __init__(
+        self, system: System, slices: int, accumulators: Sequence[Accumulator], platform: str
+    ) -> None:
+        self.system, self.slices, self.accumulators = system, slices, tuple(accumulators)
         self.platform = "cpu" if platform == "cpu" else "gpu"
         self._triples: dict[int, np.ndarray] = {}
-        self.lookups: list[Any] = [None] * len(tallies)
-        for classes in sorted({tally.classes for tally in tallies}):
-            members = [index for index, tally in enumerate(tallies) if tally.classes == classes]
-            halves = [lattice.upper_half(tallies[index].triples) for index in members]
+        self.lookups: list[Any] = [None] * len(accumulators)
+        for slice_groups in sorted({accumulator.slice_groups for accumulator in accumulators}):
+            members = [
+                index
+                for index, accumulator in enumerate(accumulators)
+                if accumulator.slice_groups == slice_groups
+            ]
+            halves = [lattice.upper_half(accumulators[index].triples) for index in members]
             distinct, where = lattice.distinct_triples(np.concatenate([upper for upper, _ in halves]))
             ends = np.cumsum([len(upper) for upper, _ in halves])
             for index, rows, (_, flips) in zip(members, np.split(where, ends[:-1]), halves, strict=True):
@@ -68,7 +74,7 @@ class Program:
             if not self._triples:  # long waves relax slowest
                 length = np.where(distinct.any(axis=1), lattice.norm(system, distinct), np.inf)
                 self.probed = np.argsort(length, kind="stable")[:_PROBED_MODES].astype(np.int32)
-            self._triples[classes] = distinct
+            self._triples[slice_groups] = distinct
         self._placed: dict[jax.Device, Any] = {}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -78,14 +84,16 @@ class Program:
     def plans(self) -> dict[int, ModePlan]:
         """Planning a huge grid takes seconds, so it waits until the grid has passed its limits."""
         return {
-            classes: plan_modes(triples, self.system.counts, self.slices, classes, self.platform)
-            for classes, triples in self._triples.items()
+            slice_groups: plan_modes(triples, self.system.counts, self.slices, slice_groups, self.platform)
+            for slice_groups, triples in self._triples.items()
         }
 
     @property
     def bytes_per_draw(self) -> int:
         species = len(self.system.species)
-        kernels = max(32 * len(t.triples) * species * t.classes + t.bytes_per_draw for t in self.tallies)
+        kernels = max(
+            32 * len(t.triples) * species * t.slice_groups + t.bytes_per_draw for t in self.accumulators
+        )
         return kernels + sum(2 * plan.bytes_per_frame for plan in self.plans.values())
 
     def sum_bytes(self) -> int:
@@ -95,14 +103,14 @@ class Program:
         return sum(8 * leaf.size for leaf in jax.tree.leaves(shapes))
 
     def kernel_calls(self, size: int) -> Iterator[tuple[Any, tuple]]:
-        """Each tally's compiled function, with abstract arguments for a batch of `size` draws."""
+        """Each accumulator's compiled function, with abstract arguments for a batch of `size` draws."""
         positions = jax.ShapeDtypeStruct((size, self.slices, self.system.particles, 3), np.float32)
         sign = jax.ShapeDtypeStruct((size,), np.float64)
-        for tally, lookup in zip(self.tallies, self.lookups, strict=True):
-            shape = (int(lookup[0].max()) + 1, len(self.system.species), tally.classes, size)
+        for accumulator, lookup in zip(self.accumulators, self.lookups, strict=True):
+            shape = (int(lookup[0].max()) + 1, len(self.system.species), accumulator.slice_groups, size)
             modes = Complex(*[jax.ShapeDtypeStruct(shape, np.float32)] * 2)  # type: ignore[arg-type]
-            paths = positions if tally.takes_paths else None
-            yield _APPLY[self.platform], (tally.kernel, lookup, modes, sign, paths)
+            paths = positions if accumulator.takes_paths else None
+            yield _APPLY[self.platform], (accumulator.kernel, lookup, modes, sign, paths)
 
     def run(
         self,
@@ -115,7 +123,7 @@ class Program:
         blocks, probes = [], []
         with jax.enable_x64(True):
             for segment in segments:
-                totals: list[Any] = [None] * len(self.tallies)
+                totals: list[Any] = [None] * len(self.accumulators)
                 for paths, weights, count in padded_batches(positions[segment], sign[segment], size):
                     sums, probed = self._batch(paths, weights, device)
                     totals = [add(total, new) for total, new in zip(totals, sums, strict=True)]
@@ -129,7 +137,7 @@ class Program:
         if device in self._placed:
             return self._evaluate(self._placed[device], paths, sign, device)
         with _compiling:  # or every thread would compile the same kernels at once
-            kernels = [tally.kernel for tally in self.tallies]
+            kernels = [accumulator.kernel for accumulator in self.accumulators]
             constants = (self.plans, np.array(self.system.box), kernels, self.lookups, self.probed)
             placed = self._placed.get(device) or jax.device_put(constants, device)
             result = self._evaluate(placed, paths, sign, device)
@@ -142,14 +150,14 @@ class Program:
         plans, box, kernels, lookups, probed = placed
         positions, weights = jax.device_put((paths, sign), device)
         modes = {
-            classes: compiled(mode_table, self.platform)(plan, positions, box)
-            for classes, plan in plans.items()
+            slice_groups: compiled(mode_table, self.platform)(plan, positions, box)
+            for slice_groups, plan in plans.items()
         }
         sums = [
             _APPLY[self.platform](
-                kernel, lookup, modes[t.classes], weights, positions if t.takes_paths else None
+                kernel, lookup, modes[t.slice_groups], weights, positions if t.takes_paths else None
             )
-            for t, kernel, lookup in zip(self.tallies, kernels, lookups, strict=True)
+            for t, kernel, lookup in zip(self.accumulators, kernels, lookups, strict=True)
         ]
         return jax.device_get((sums, compiled(_probe, self.platform)(modes[min(modes)], probed)))
 

@@ -24,7 +24,7 @@ Draws = tuple[np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
-class Job:
+class Workload:
     """Everything that a worker needs beside its piece. A source that cannot travel is None."""
 
     program: Program
@@ -74,15 +74,15 @@ def cluster_platform(client: Any, device: str) -> str:
     return client.submit(_platform, device, pure=False).result()
 
 
-def on_cluster(client: Any, job: Job, pieces: Iterable[Piece]) -> Generator[PieceSums, None, None]:
+def on_cluster(client: Any, workload: Workload, pieces: Iterable[Piece]) -> Generator[PieceSums, None, None]:
     from distributed import KilledWorker
 
-    travelling = [source if isinstance(source, StoredChain) else None for source in job.sources]
+    travelling = [source if isinstance(source, StoredChain) else None for source in workload.sources]
     # A task, unlike scattered data, is run again if the worker that holds it dies.
-    shared = client.submit(_Parcel(replace(job, sources=travelling)).deliver, pure=False)
+    shared = client.submit(_Parcel(replace(workload, sources=travelling)).deliver, pure=False)
 
     def submit(number: int, piece: Piece) -> Any:
-        order = _Order(number, piece, None if travelling[piece.chain] else job.read(piece))
+        order = _Order(number, piece, None if travelling[piece.chain] else workload.read(piece))
         return client.submit(order.work, shared, pure=False)
 
     futures = itertools.starmap(submit, enumerate(pieces))
@@ -95,12 +95,12 @@ def on_cluster(client: Any, job: Job, pieces: Iterable[Piece]) -> Generator[Piec
 
 
 class _Parcel:
-    """A job that only workers unpack: that opens its stores, which the scheduler may be unable to reach."""
+    """A workload that only workers unpack: that opens its stores, which the scheduler may not reach."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, workload: Workload) -> None:
         import cloudpickle  # comes with dask, and can send a function from a notebook
 
-        self._packed = cloudpickle.dumps(job)
+        self._packed = cloudpickle.dumps(workload)
 
     def __getstate__(self) -> dict[str, bytes]:
         return {"_packed": self._packed}
@@ -109,7 +109,7 @@ class _Parcel:
         return self
 
     @cached_property
-    def job(self) -> Job:
+    def workload(self) -> Workload:
         return pickle.loads(self._packed)
 
 
@@ -121,12 +121,12 @@ class _Order:
 
     def work(self, parcel: _Parcel) -> PieceSums:
         try:
-            job = parcel.job
+            workload = parcel.workload
         except FileNotFoundError as error:
             raise StoreError(
                 f"a worker cannot reach the store; all need the same path or URL: {error}"
             ) from None
-        return job.work(self.number, self.piece, self.draws)
+        return workload.work(self.number, self.piece, self.draws)
 
 
 def _platform(device: str) -> str:

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from ..ewald import TABLE_STEPS
 from .compiled import inlined, inner
-from .ewald import TABLE_STEPS
 from .model import LANES, LEVELS, Model
 
 _STEP = np.float32(1 / LEVELS)

@@ -25,7 +25,7 @@ class Stopped(Exception):
 
 
 @dataclass(frozen=True)
-class Job:
+class ChainPlan:
     """What all chains of a run share. Setting `stop[0]` ends each of them within a sweep."""
 
     path: Path
@@ -39,35 +39,37 @@ class Job:
 
 @dataclass(frozen=True)
 class Outcome:
-    tally: np.ndarray
+    accumulator: np.ndarray
     tuning: np.ndarray
     warmup_sweeps: int
     settled: bool
 
 
 class MarkovChain:
-    """Its draws depend on the job and its index alone, not on how they are cut into calls and commits."""
+    """Its draws depend on the plan and its index alone, not on how they are cut into calls and commits."""
 
-    def __init__(self, job: Job, index: int, advance: Callable[[int], None]) -> None:
-        self._job, self._index, self._advance = job, index, advance
-        self._rng = np.random.Generator(np.random.SFC64(np.random.SeedSequence(job.seed, spawn_key=(index,))))
-        self._walker = new_walker(job.model, self._rng)
+    def __init__(self, plan: ChainPlan, index: int, advance: Callable[[int], None]) -> None:
+        self._plan, self._index, self._advance = plan, index, advance
+        self._rng = np.random.Generator(
+            np.random.SFC64(np.random.SeedSequence(plan.seed, spawn_key=(index,)))
+        )
+        self._walker = new_walker(plan.model, self._rng)
 
     def run(self) -> Outcome:
-        job = self._job
-        with ChainWriter(job.path, self._index) as writer:
+        plan = self._plan
+        with ChainWriter(plan.path, self._index) as writer:
             if writer.committed:
                 warmup = self._restore(writer)
             else:
-                warmup = np.array(warm_up(job.model, self._walker, self._sweep, job.warmup))
-            writer.reserve(job.draws)
-            buffer = new_draws(job.model, writer.chunk_draws)
-            while writer.committed < job.draws:
+                warmup = np.array(warm_up(plan.model, self._walker, self._sweep, plan.warmup))
+            writer.reserve(plan.draws)
+            buffer = new_draws(plan.model, writer.chunk_draws)
+            while writer.committed < plan.draws:
                 room = writer.chunk_draws - writer.committed % writer.chunk_draws
-                draws = self._draw(buffer.part(0, min(room, job.draws - writer.committed)))
+                draws = self._draw(buffer.part(0, min(room, plan.draws - writer.committed)))
                 state = {"warmup": warmup, **saved_state(self._walker, self._rng)}
                 writer.append(draws.positions, draws.sign, draws.permutation, {ENERGY: draws.energy}, state)
-        return Outcome(self._walker.tally, self._walker.tuning, int(warmup[0]), bool(warmup[1]))
+        return Outcome(self._walker.accumulator, self._walker.tuning, int(warmup[0]), bool(warmup[1]))
 
     def _restore(self, writer: ChainWriter) -> np.ndarray:
         state = writer.state()
@@ -77,25 +79,25 @@ class MarkovChain:
             restore_state(self._walker, self._rng, state)
         except ValueError as error:
             raise StoreError(
-                f"chain {self._index} of {self._job.path} cannot be continued from its saved state: {error}. "
-                "Its draws can still be analysed, and pooled with a run of another seed."
+                f"chain {self._index} of {self._plan.path} cannot be continued from its saved state: "
+                f"{error}. Its draws can still be analysed, and pooled with a run of another seed."
             ) from None
         return state["warmup"]
 
     def _fill(self, draws: Draws, sweeps: int) -> None:
-        fill_draws(self._job.model, self._walker, self._rng, draws, sweeps, self._job.stop)
-        if self._job.stop[0]:
+        fill_draws(self._plan.model, self._walker, self._rng, draws, sweeps, self._plan.stop)
+        if self._plan.stop[0]:
             raise Stopped
 
     def _sweep(self, count: int) -> Draws:
-        draws = new_draws(self._job.model, count, positions=False)
+        draws = new_draws(self._plan.model, count, positions=False)
         self._fill(draws, 1)
         self._advance(0)  # shows that the run is alive
         return draws
 
     def _draw(self, buffer: Draws) -> Draws:
         """Fill the buffer, or as much of it as is made before the next commit is due."""
-        model, sweeps = self._job.model, self._job.sweeps_per_draw
+        model, sweeps = self._plan.model, self._plan.sweeps_per_draw
         step = max(1, _PAIRS_PER_CALL // (len(model.charge) ** 2 * model.slices * sweeps))
         filled, deadline = 0, time.monotonic() + _SECONDS_BETWEEN_COMMITS
         while filled < len(buffer.sign) and (filled == 0 or time.monotonic() < deadline):

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import ewald
 from ..checks import whole_number
 from ..errors import InputError
 from ..system import Species, System
-from . import ewald
 
 MAX_PARTICLES = 1000
 MAX_ASPECT_RATIO = 8.0

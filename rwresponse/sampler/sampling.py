@@ -13,7 +13,7 @@ from ..progress import progress_bar
 from ..runs import Run, layout, open_run
 from ..system import System
 from . import report
-from .chain import Job, MarkovChain, Outcome
+from .chain import ChainPlan, MarkovChain, Outcome
 from .model import build_model, refuse_unsupported
 from .store import claimed_store
 
@@ -75,7 +75,7 @@ def sample(
         "warmup": warmup,
         "packed": packed,
     }
-    job = Job(
+    plan = ChainPlan(
         Path(path).expanduser().absolute(), build_model(system, slices), draws, seed, sweeps_per_draw, warmup
     )
     with claimed_store(path, system, settings, draws, resume, overwrite) as committed:
@@ -83,8 +83,8 @@ def sample(
         already = f"; {stored:,} draws are there already" if stored else ""
         report.announce(f"Sampling {report.plan(system, slices, chains, draws, packed)}{already}", progress)
         with progress_bar("sampling", chains * draws - stored, "draw", progress) as advance:
-            outcomes = _run_chains(job, chains, workers, advance)
-        run = open_run(job.path)
+            outcomes = _run_chains(plan, chains, workers, advance)
+        run = open_run(plan.path)
     sign = report.mean_sign(run)
     report.announce(f"Sampled: {report.summary(outcomes, sign)}", progress)
     if doubts := list(report.doubts(run, outcomes, sign)):
@@ -96,9 +96,9 @@ def _available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _run_chains(job: Job, chains: int, workers: int, advance: Callable[[int], None]) -> list[Outcome]:
+def _run_chains(plan: ChainPlan, chains: int, workers: int, advance: Callable[[int], None]) -> list[Outcome]:
     def run(index: int) -> Outcome:
-        return MarkovChain(job, index, advance).run()
+        return MarkovChain(plan, index, advance).run()
 
     pool = ThreadPoolExecutor(min(workers, chains), thread_name_prefix="rwresponse-chain")
     try:
@@ -111,5 +111,5 @@ def _run_chains(job: Job, chains: int, workers: int, advance: Callable[[int], No
                 future.result()
         return [future.result() for future in futures]
     finally:
-        job.stop[0] = True
+        plan.stop[0] = True
         pool.shutdown(cancel_futures=True)

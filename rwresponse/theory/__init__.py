@@ -1,11 +1,14 @@
-"""Exact ideal gases, models of the response, and quantities derived from results."""
+"""Exact ideal gases and models of the response, which need no run."""
 
-from .extrapolation import extrapolate_slices
+import importlib
+from typing import Any
+
 from .free_paths import sample_ideal
 from .ideal_gas import IdealGas
-from .local_field import local_field_correction
 from .models import ideal_quadratic_response, lindhard, rpa, screened_quadratic_response
-from .stiffness import stiffness_series
+
+# Public here as well as at the top level. They build on this package, so they load on first use.
+_DERIVED = ("extrapolate_slices", "local_field_correction", "stiffness_series")
 
 __all__ = [
     "IdealGas",
@@ -18,3 +21,13 @@ __all__ = [
     "screened_quadratic_response",
     "stiffness_series",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _DERIVED:
+        return getattr(importlib.import_module(f"..derived.{name}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

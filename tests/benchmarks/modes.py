@@ -107,12 +107,12 @@ def compare_with_peers(title, prepare, frames=1024):
     return times
 
 
-def _compile(triples, positions, counts=(PARTICLES,), classes=1):
+def _compile(triples, positions, counts=(PARTICLES,), slice_groups=1):
     import jax
 
     from rwresponse.kernels.modes import compiler_options, density_modes, plan_modes
 
-    plan = plan_modes(triples, counts, positions.shape[1], classes)
+    plan = plan_modes(triples, counts, positions.shape[1], slice_groups)
     with jax.enable_x64(True):
         arguments = jax.device_put((plan, positions, BOX))
         compiled = (
@@ -150,11 +150,11 @@ def _one_core():
         ("|n| ≤ 1, N = 14", half_sphere(1), (7, 7), 50, 1),
         ("scattered to 8000, N = 14", np.random.default_rng(0).integers(8000, size=(100, 3)), (7, 7), 50, 1),
     ]
-    for label, triples, counts, slices, classes in requests:
+    for label, triples, counts, slices, slice_groups in requests:
         beads = slices * sum(counts)
         positions = random_paths(200_000 // beads, slices, sum(counts))
         start = time.process_time()
-        plan, call = _compile(triples, positions, counts, classes)
+        plan, call = _compile(triples, positions, counts, slice_groups)
         set_up = time.process_time() - start
         seconds = best_seconds(call) / len(positions)
         done, needed = (2 * n * beads / seconds / rate for n in (plan.product_entries, 2 * len(triples)))

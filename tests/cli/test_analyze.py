@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 import rwresponse as rw
-from rwresponse.batch.analyses import KINDS, parse_requests
 from rwresponse.cli import notation
+from rwresponse.jobs.requests import KINDS, parse_requests
 from rwresponse.results.formatting import with_error
 from rwresponse.units import ANGSTROM, EV
-from tests.batch import support
-from tests.batch.support import CHUNKS, Q, assert_same, chi_of, cli, make_store
+from tests.jobs import support
+from tests.jobs.support import CHUNKS, Q, assert_same, chi_of, cli, make_store
 
 GRID = ("--q", "1,0,0", "--q", "1,1,0")
 CHI = (*GRID, "--max-order", 3)

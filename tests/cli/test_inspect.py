@@ -12,10 +12,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rwresponse as rw
-from rwresponse.batch import device_check
+from rwresponse.jobs import device_check
 from rwresponse.results.formatting import with_error
-from tests.batch import support
-from tests.batch.support import chi_of, cli, make_store
+from tests.jobs import support
+from tests.jobs.support import chi_of, cli, make_store
 
 
 @pytest.mark.parametrize(
@@ -104,6 +104,6 @@ def test_doctor_passes_here_and_fails_for_tf32(monkeypatch):
 
     monkeypatch.setattr(jnp, "matmul", in_tf32)
     afresh = functools.cache(lambda function, _: jax.jit(lambda *arguments: function(*arguments)))
-    monkeypatch.setattr("rwresponse.estimators.modes.compiled", afresh)
+    monkeypatch.setattr("rwresponse.estimators.density_modes.compiled", afresh)
     output = cli("doctor", code=1)
     assert "FAILED density modes" in output and "draws/s" not in output

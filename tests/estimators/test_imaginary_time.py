@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rwresponse as rw
-from rwresponse.estimators.quadrature import ring_weights
+from rwresponse.estimators.shared.quadrature import ring_weights
 from tests.plain import Paths, random_run
 
 Q = np.array([1, 0, 1])

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rwresponse as rw
-from rwresponse.estimators.couplings import allowed_powers, count_couplings
+from rwresponse.couplings import allowed_powers, count_couplings
 from tests.plain import assert_matches
 
 G = np.array([1, 0, 0])

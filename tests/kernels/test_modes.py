@@ -23,8 +23,8 @@ def harmonics(radius_squared):
     return np.unique(np.concatenate([m * half_sphere(radius_squared) for m in (1, 2, 3)]), axis=0)
 
 
-def scattered(count, reach, seed=0):
-    return np.unique(np.random.default_rng(seed).integers(-reach, reach + 1, (count, 3)), axis=0)
+def scattered(count, bound, seed=0):
+    return np.unique(np.random.default_rng(seed).integers(-bound, bound + 1, (count, 3)), axis=0)
 
 
 def paths(frames, slices, particles):
@@ -33,19 +33,19 @@ def paths(frames, slices, particles):
     return positions.astype(np.float32)
 
 
-def direct_sum(triples, counts, classes, positions):
+def direct_sum(triples, counts, slice_groups, positions):
     waves = np.exp(-2j * np.pi * (positions.astype(float) / BOX) @ triples.T)
     species = np.split(waves, np.cumsum(counts)[:-1], axis=2)
     return np.array(
-        [[one[:, t::classes].sum(axis=2).mean(axis=1) for one in species] for t in range(classes)]
+        [[one[:, t::slice_groups].sum(axis=2).mean(axis=1) for one in species] for t in range(slice_groups)]
     ).transpose(2, 0, 1, 3)
 
 
-def error_per_particle(triples, counts, classes, positions, platform="cpu"):
-    plan = plan_modes(triples, counts, positions.shape[1], classes, platform)
+def error_per_particle(triples, counts, slice_groups, positions, platform="cpu"):
+    plan = plan_modes(triples, counts, positions.shape[1], slice_groups, platform)
     with jax.enable_x64(True):
         modes = np.asarray(compiled_modes(plan, positions, BOX))
-    expected = direct_sum(triples, counts, classes, positions)
+    expected = direct_sum(triples, counts, slice_groups, positions)
     assert modes.dtype == np.complex64 and modes.shape == expected.shape
     return (np.abs(modes - expected) / np.array(counts)[:, None]).max()
 
@@ -65,16 +65,16 @@ CASES = {
 
 @pytest.mark.parametrize("case", CASES)
 def test_modes_match_the_direct_sum(case):
-    triples, counts, slices, classes = CASES[case]
-    assert error_per_particle(triples, counts, classes, paths(5, slices, sum(counts))) < 1e-5
+    triples, counts, slices, slice_groups = CASES[case]
+    assert error_per_particle(triples, counts, slice_groups, paths(5, slices, sum(counts))) < 1e-5
 
 
 @pytest.mark.parametrize("case", ["many beads", "large components on single beads"])
 def test_the_gpu_variant_matches_and_lowers_at_full_precision(case):
-    triples, counts, slices, classes = CASES[case]
+    triples, counts, slices, slice_groups = CASES[case]
     positions = paths(3, slices, sum(counts))
-    assert error_per_particle(triples, counts, classes, positions, "gpu") < 1e-5
-    plan = plan_modes(triples, counts, slices, classes, "gpu")
+    assert error_per_particle(triples, counts, slice_groups, positions, "gpu") < 1e-5
+    plan = plan_modes(triples, counts, slices, slice_groups, "gpu")
     with jax.enable_x64(True):
         exported = jax.export.export(jax.jit(density_modes), platforms=["cuda"])(plan, positions, BOX)
     program = exported.mlir_module()
@@ -171,5 +171,5 @@ def test_frames_must_fit_the_plan_but_may_be_none():
     st.lists(st.tuples(st.integers(1, 150), st.integers(1, 6), st.integers(1, 40)), min_size=1, max_size=3)
 )
 def test_any_union_of_spread_clouds(clouds):
-    triples = np.unique(np.concatenate([step * scattered(n, reach) for n, reach, step in clouds]), axis=0)
+    triples = np.unique(np.concatenate([step * scattered(n, bound) for n, bound, step in clouds]), axis=0)
     assert error_per_particle(triples, (2,), 1, paths(1, 40, 2)) < 1e-5

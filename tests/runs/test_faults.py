@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 
 import rwresponse as rw
 from rwresponse.runs import ChainWriter, create_store
-from tests.batch import support
-from tests.batch.support import CHUNK, DRAWS, SLICES, SYSTEM, Q, assert_same, chi_of, make_store
+from tests.jobs import support
+from tests.jobs.support import CHUNK, DRAWS, SLICES, SYSTEM, Q, assert_same, chi_of, make_store
 
 DAMAGES = {
     "deleted": lambda file: file.unlink(),

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 import rwresponse as rw
-from tests.batch import support
-from tests.batch.cluster import local_client, watch
-from tests.batch.support import RESPONSE, ROOT, Q, assert_same, cli, make_store, run_module, write_job
-from tests.batch.test_devices import ESTIMATORS
-from tests.batch.test_resuming import interrupt
+from tests.jobs import support
+from tests.jobs.cluster import local_client, watch
+from tests.jobs.support import RESPONSE, ROOT, Q, assert_same, cli, make_store, run_module, write_job
+from tests.jobs.test_devices import ESTIMATORS
+from tests.jobs.test_resuming import interrupt
 
 ANALYSES = f'{RESPONSE}[analyses.reweight]\nq = {Q}\n[analyses.fit_response]\nof = "reweight"\n'
 
@@ -61,7 +61,7 @@ def check_and_finish(job, suffix, unbroken):
 )
 def test_a_job_killed_at_a_chosen_point(tmp_path, unbroken, name, place, call, seconds, suffix):
     job = make_job(tmp_path, suffix)
-    killed, number = run_module("tests.batch.victim", job, name, place, call, seconds), signal.Signals[name]
+    killed, number = run_module("tests.jobs.victim", job, name, place, call, seconds), signal.Signals[name]
     assert killed.returncode == (-number if name == "SIGKILL" else 128 + number), killed.stderr
     assert "Traceback" not in killed.stderr
     check_and_finish(job, suffix, unbroken)
@@ -69,7 +69,7 @@ def test_a_job_killed_at_a_chosen_point(tmp_path, unbroken, name, place, call, s
 
 def test_a_job_killed_again_and_again_from_outside(tmp_path, unbroken):
     job = make_job(tmp_path, "nc")
-    command = [sys.executable, "-m", "tests.batch.victim", job, "SIGKILL", "reading", "0", "0"]
+    command = [sys.executable, "-m", "tests.jobs.victim", job, "SIGKILL", "reading", "0", "0"]
     for delay in np.random.default_rng(0).uniform(0.5, 4, 5):
         with subprocess.Popen(command, cwd=ROOT, stderr=subprocess.PIPE, text=True) as child:
             any("starting" in line for line in child.stderr)

@@ -1,0 +1,1 @@
+"""Result to result: fits, the local field correction, extrapolations and the stiffness series."""

@@ -1,0 +1,120 @@
+"""The imaginary-time correlation function, and the response as integrals over such functions."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from .. import lattice
+from ..checks import one_of, whole_number
+from ..kernels.products import CrossSpectra
+from ..reduction import Accumulator, Compute, Totals
+from ..runs import Run
+from ..statistics.jackknife import REPLICATE, estimates
+from .shared.analysis import Analysis, Variables, evaluate, planned_by, uses_symmetry
+from .shared.cumulants import Cumulants
+from .shared.health import Health
+from .shared.quadrature import RULES, ring_weights
+from .shared.single_wave import WaveGrid, checked_harmonics, images_of
+from .shared.species import perturbed_species, relabellings, with_total
+
+
+def _plan(run: Run, q: ArrayLike, harmonics: Sequence[int], symmetrize: bool, rule: str) -> Analysis:
+    symmetric, rule = uses_symmetry(run, symmetrize), one_of("rule", rule, RULES)
+    system, species = run.system, perturbed_species(run.system, None, symmetric)
+    grid = WaveGrid(
+        system, lattice.as_perturbing_triples(q), checked_harmonics(harmonics), species, symmetric
+    )
+    highest = whole_number("a harmonic of the imaginary-time estimators", max(grid.harmonics), high=3)
+    images, orbit = images_of(system, grid.q[:, None], symmetric)
+    triples, index = lattice.distinct_triples(images[:, 0])
+    working = 64 * run.slices * len(system.species) ** 2
+    spectra = Accumulator(CrossSpectra(index, orbit, len(grid.q)), triples, run.slices, working)
+    # cos(q·r) holds ±q. With translation symmetry only −q at every leg reaches m·q.
+    reversed_legs = {m: range(1 if system.homogeneous else m + 1) for m in grid.harmonics}
+    cumulants = {
+        m: Cumulants(
+            run,
+            np.concatenate(
+                [grid.q[:, None] * np.array([m, *[1] * n, *[-1] * (m - n)])[:, None] for n in counts]
+            ),
+            symmetric,
+            ring_weights(run.slices, rule),
+        )
+        for m, counts in reversed_legs.items()
+    }
+
+    def correlations(totals: Totals, health: Health) -> Variables:
+        orders = relabellings(system, symmetric)
+        power = sum(totals.replicates()["spectra"][:, :, order[:, None], order] for order in orders) / len(
+            orders
+        )
+        norm = np.outer(health.sign_sum, np.bincount(orbit)) * system.particles * run.slices
+        values = with_total(np.fft.ifft(power).real, 2, 3) / norm[..., None, None, None]
+        tau = {"tau": np.arange(run.slices + 1) * system.beta / run.slices}
+        dims = (REPLICATE, "q", "perturbed", "measured", "tau")
+        ring = xr.DataArray(
+            np.concatenate([values, values[..., :1]], -1), grid.coordinates(*dims[2:4]) | tau, dims
+        )
+        return estimates("F", ring) | estimates("S", ring.isel(tau=0, drop=True))
+
+    def finish(totals: Sequence[Totals], health: Health) -> Variables:
+        remaining = iter(totals[1:])
+        labels = len(system.labels)
+        chi = np.full((len(health.draws), len(grid.q), labels, labels, len(cumulants), highest), np.nan)
+        for column, (m, part) in enumerate(cumulants.items()):
+            kappa = with_total(
+                part.finish([next(remaining) for _ in part.accumulators], health), *range(2, m + 3)
+            )
+            same_species = np.einsum(f"rqm{'p' * m}->rqpm", kappa)
+            ways = [math.comb(m, n) for n in reversed_legs[m]]
+            total = np.tensordot(ways, same_species.reshape(len(chi), len(ways), -1, labels, labels), (0, 1))
+            chi[..., column, m - 1] = (-system.beta) ** m / math.factorial(m) * total / system.volume
+        dims = ("perturbed", "measured", "harmonic")
+        coordinates = grid.coordinates(*dims) | {"order": np.arange(1, highest + 1)}
+        variables = estimates("chi", xr.DataArray(chi, coordinates, (REPLICATE, "q", *dims, "order")))
+        return {
+            **correlations(totals[0], health),
+            **variables,
+            "effective_samples": xr.DataArray(health.effective_draws),
+            "reliable": variables["chi"].notnull() & bool(health.suffices(health.effective_draws)),
+        }
+
+    accumulators = [
+        spectra,
+        *(accumulator for part in cumulants.values() for accumulator in part.accumulators),
+    ]
+    return Analysis("imaginary_time", accumulators, finish, {"symmetrize": symmetric, "rule": rule})
+
+
+@planned_by(_plan)
+def imaginary_time(
+    run: Run,
+    q: ArrayLike,
+    harmonics: Sequence[int] = (1, 2, 3),
+    symmetrize: bool = True,
+    *,
+    rule: str = "newton-cotes",
+    blocks: int | None = None,
+    compute: Compute | None = None,
+) -> xr.Dataset:
+    """F(q, τ), S(q), and the linear, quadratic and cubic response as integrals over imaginary time.
+
+    Every slice serves as the reference, at a cost of O(P log P). F is ⟨n_q(τ) n_−q(0)⟩ / N with N the number
+    of all particles, so that the species add up to `"all"`.
+
+    Args:
+        run: The unperturbed run.
+        q: Integer triples, of shape (n, 3).
+        harmonics: Which of χ^(1,1), χ^(2,2) and χ^(3,3) to compute.
+        symmetrize: Average over translations, the point group and equivalent species.
+        rule: `"newton-cotes"`, of fifth order, or `"trapezoid"`, which equals `response`.
+        blocks: The number of jackknife blocks. By default about 32, or one a chain up to 128.
+        compute: Devices, memory, cluster and checkpoint.
+
+    Returns:
+        `F` over (q, perturbed, measured, tau), `S`, and `chi` as in `response`, for order = harmonic.
+    """
+    return evaluate(run, _plan(run, q, harmonics, symmetrize, rule), blocks, compute)

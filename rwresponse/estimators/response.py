@@ -1,0 +1,61 @@
+"""Response coefficients straight from the moments of the density modes."""
+
+from collections.abc import Sequence
+
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from .. import lattice
+from ..checks import whole_number
+from ..reduction import Compute
+from ..runs import Run
+from .shared.analysis import Analysis, evaluate, planned_by, uses_symmetry
+from .shared.coefficients import plan_coefficients
+from .shared.single_wave import WaveGrid, checked_harmonics
+from .shared.species import Perturbed, perturbed_species
+
+MAX_ORDER = 11
+
+
+def _plan(
+    run: Run, q: ArrayLike, harmonics: Sequence[int], max_order: int, symmetrize: bool, perturbed: Perturbed
+) -> Analysis:
+    symmetric = uses_symmetry(run, symmetrize)
+    species = perturbed_species(run.system, perturbed, symmetric)
+    grid = WaveGrid(
+        run.system, lattice.as_perturbing_triples(q), checked_harmonics(harmonics), species, symmetric
+    )
+    return plan_coefficients(run, grid, whole_number("max_order", max_order, high=MAX_ORDER))
+
+
+@planned_by(_plan)
+def response(
+    run: Run,
+    q: ArrayLike,
+    harmonics: Sequence[int] = (1, 2, 3),
+    max_order: int = 5,
+    symmetrize: bool = True,
+    *,
+    perturbed: Perturbed = None,
+    blocks: int | None = None,
+    compute: Compute | None = None,
+) -> xr.Dataset:
+    """The coefficients χ^(m, n) of Aⁿ in the density at m·q under the potential 2A cos(q·r), with no fit.
+
+    Args:
+        run: The unperturbed run.
+        q: Integer triples, of shape (n, 3), such as those of `wavevectors`.
+        harmonics: The multiples m of q at which the density is measured, up to 7.
+        max_order: The highest power n, up to 11.
+        symmetrize: Average over translations, the point group and equivalent species. An inhomogeneous
+            run has none of these, and gets the general cumulants at every order.
+        perturbed: What feels the potential. Each entry is a species, `"all"`, a tuple of species, or a
+            dict of relative amplitudes such as `{"up": 1, "down": -1}`. By default each species and all.
+        blocks: The number of jackknife blocks. By default about 32, or one a chain up to 128.
+        compute: Devices, memory, cluster and checkpoint.
+
+    Returns:
+        `chi` and `reliable` over (q, perturbed, measured, harmonic, order), with NaN where symmetry forbids
+        a coefficient, and the `effective_samples` behind the highest moment of each order.
+    """
+    return evaluate(run, _plan(run, q, harmonics, max_order, symmetrize, perturbed), blocks, compute)

@@ -1,0 +1,1 @@
+"""What several estimators share: planning, grids, pilots and the health of a run."""

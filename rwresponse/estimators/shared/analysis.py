@@ -1,0 +1,143 @@
+"""Running estimators: each is planned, all share one pass, and each finishes its own result."""
+
+import functools
+import hashlib
+import inspect
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from ...errors import EnsembleWarning, InputError, ReliabilityWarning
+from ...reduction import Accumulator, Compute, Totals, reduce_run
+from ...results import new_result
+from ...runs.run import Run, filled_chains, samples_digest
+from ...statistics.jackknife import REPLICATE, estimates
+from .health import Health, assess
+
+Variables = dict[str, xr.DataArray]
+Estimator = TypeVar("Estimator", bound=Callable[..., xr.Dataset])
+_PASS_ARGUMENTS = ("blocks", "compute")
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """A planned estimator. `advice` says what to do where `finish` marks values as not reliable."""
+
+    kind: str
+    accumulators: Sequence[Accumulator]
+    finish: Callable[[Sequence[Totals], Health], Variables]
+    settings: dict[str, Any]
+    advice: str = "Sample more draws."
+
+
+_PLANNERS: dict[Callable[..., xr.Dataset], Callable[..., Analysis]] = {}
+
+
+def planned_by(planner: Callable[..., Analysis]) -> Callable[[Estimator], Estimator]:
+    """Let `analyze` plan a public estimator. The planner takes its arguments but `blocks` and `compute`."""
+
+    def register(estimator: Estimator) -> Estimator:
+        _PLANNERS[estimator] = planner
+        return estimator
+
+    return register
+
+
+def plan(run: Run, request: Any) -> Analysis:
+    bound = request if isinstance(request, functools.partial) else None
+    estimator = bound.func if bound else request
+    if not callable(estimator) or estimator not in _PLANNERS:
+        names = ", ".join(sorted(function.__name__ for function in _PLANNERS))
+        raise InputError(f"{request!r:.80} is not a functools.partial of one of: {names}")
+    keywords = bound.keywords if bound else {}
+    if (bound and bound.args) or any(name in keywords for name in _PASS_ARGUMENTS):
+        raise InputError(
+            "give an estimator's arguments by keyword, and `blocks` and `compute` to analyze itself"
+        )
+    try:
+        call = inspect.signature(estimator).bind(run, **keywords)
+    except TypeError as error:
+        raise InputError(f"{estimator.__name__}: {error}") from None
+    call.apply_defaults()
+    return _PLANNERS[estimator](**{k: v for k, v in call.arguments.items() if k not in _PASS_ARGUMENTS})
+
+
+def evaluate(run: Run, analysis: Analysis, blocks: int | None, compute: Compute | None) -> xr.Dataset:
+    return evaluate_together(run, [analysis], blocks, compute, stacklevel=4)[0]
+
+
+def checked_compute(compute: Compute | None) -> Compute:
+    if not isinstance(compute, Compute | None):
+        raise InputError(f"compute must be an rwresponse.Compute, not {compute!r:.80}")
+    return compute or Compute()
+
+
+def uses_symmetry(run: Run, symmetrize: bool) -> bool:
+    """Check the run, and say whether symmetry averaging applies to it."""
+    filled_chains(run)
+    if not isinstance(symmetrize, bool | np.bool_):
+        raise InputError(f"symmetrize must be True or False, not {symmetrize!r:.40}")
+    return bool(symmetrize) and run.system.homogeneous
+
+
+def evaluate_together(
+    run: Run, analyses: Sequence[Analysis], blocks: int | None, compute: Compute | None, stacklevel: int = 3
+) -> list[xr.Dataset]:
+    accumulators = [accumulator for analysis in analyses for accumulator in analysis.accumulators]
+    pinned = any(chain.source.provenance.get("pinned_center_of_mass") for chain in filled_chains(run))
+    if pinned and run.system.homogeneous and any(accumulator.takes_phases for accumulator in accumulators):
+        warnings.warn(
+            "The centre of mass of this run was pinned, so these values may be biased. Only the exact "
+            "average over translations repairs that, as in response, reweight and the cumulants with "
+            "symmetrize=True.",
+            EnsembleWarning,
+            stacklevel=stacklevel,
+        )
+    reduced = reduce_run(run, accumulators, blocks, checked_compute(compute))
+    common = {
+        "system": run.system.to_json(),
+        "slices": run.slices,
+        "chains": len(filled_chains(run)),
+        "draws": sum(run.draws),
+        "blocks": reduced.blocks.count,
+        "samples_digest": hashlib.sha256(repr((samples_digest(run), reduced.blocks)).encode()).hexdigest()[
+            :32
+        ],
+        "run_provenance": run.provenance,
+        "platform": reduced.platform,
+    }
+    totals = iter(reduced.totals)
+    results, messages = [], []
+    for analysis in analyses:
+        health = assess(
+            reduced, watch_phase=any(accumulator.takes_phases for accumulator in analysis.accumulators)
+        )
+        with np.errstate(all="ignore"):  # a vanishing denominator is flagged, not an accident
+            variables = analysis.finish([next(totals) for _ in analysis.accumulators], health)
+        problems = [*health.problems, *_unreliable(analysis, variables, health)]
+        sign = estimates("mean_sign", xr.DataArray(health.sign_sum / health.draws, dims=REPLICATE))
+        diagnostics = {"autocorrelation_time": health.autocorrelation_time, "warnings": " ".join(problems)}
+        results.append(
+            new_result(analysis.kind, variables | sign, **common, **analysis.settings, **diagnostics)
+        )
+        messages += problems
+    if messages:
+        warnings.warn(" ".join(dict.fromkeys(messages)), ReliabilityWarning, stacklevel=stacklevel)
+    return results
+
+
+def _unreliable(analysis: Analysis, variables: Variables, health: Health) -> list[str]:
+    short = ~health.suffices(variables["effective_samples"].values)
+    if not health.sign_resolved or not short.any():
+        return []
+    if not health.suffices(health.effective_draws):
+        independent = health.effective_draws / health.autocorrelation_time
+        return [f"The run holds about {independent:.0f} effective independent draws, too few. Sample more."]
+    return [
+        f"At {short.mean():.0%} of the grid of {analysis.kind} a few samples dominate; `reliable` is False "
+        f"there. {analysis.advice}"
+    ]
