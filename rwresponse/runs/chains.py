@@ -112,6 +112,10 @@ class ArrayChain:
     def read(self, variable: str, draws: range) -> np.ndarray:
         values = np.asarray(self.arrays[variable][self.index, draws[0] : draws[-1] + 1 : draws.step])
         frames.check_finite(variable, values, self.index, draws)
+        if variable == "permutation":
+            frames.check_permutation(values, self.index, draws)
+            frames.check_within_species(values, self.system, self.index, draws)
+            return values.astype(np.int32, copy=False)
         return frames.wrapped(values, self.system) if variable == "positions" else values
 
 

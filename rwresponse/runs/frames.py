@@ -28,6 +28,17 @@ def check_permutation(permutation: np.ndarray, chain: int, draws: range) -> None
         )
 
 
+def check_within_species(permutation: np.ndarray, system: System, chain: int, draws: range) -> None:
+    species = np.repeat(np.arange(len(system.species)), system.counts)
+    crossing = species[permutation.astype(np.intp, copy=False)] != species
+    if crossing.any():
+        draw, particle = np.argwhere(crossing)[0]
+        raise InputError(
+            f"the permutation at chain {chain}, draw {draws[draw]} joins particle {particle} to one of "
+            "another species. Particles are numbered from 0 through all species, in the system's order."
+        )
+
+
 def wrapped(positions: np.ndarray, system: System) -> np.ndarray:
     """Positions inside the box, as float32. Wrapping comes first, so far images keep their digits."""
     box = np.tile(system.box, system.particles)  # a long last axis keeps numpy's loops vectorised

@@ -3,7 +3,7 @@
 import hashlib
 import numbers
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -33,7 +33,7 @@ class Run:
         self._members = tuple(members)
 
     @classmethod
-    def from_arrays(cls, positions: Any, system: System, sign: Any = None) -> "Run":
+    def from_arrays(cls, positions: Any, system: System, sign: Any = None, permutation: Any = None) -> "Run":
         """Use paths that are already in arrays, without copying them.
 
         Args:
@@ -42,6 +42,8 @@ class Run:
                 checked for NaN as it is read.
             system: What was simulated.
             sign: Shape (chain, draw): ±1, or any real weight. Leave it out only if every weight is 1.
+            permutation: Shape (chain, draw, particle): for each particle, the one of its own species whose
+                first slice follows its last. It may be lazy too.
         """
         if not isinstance(system, System):
             raise InputError(f"system must be a System, not {type(system).__name__}")
@@ -60,16 +62,20 @@ class Run:
         layout.check_size(system, slices, chains, draws)
         frames.check_real("positions", positions.dtype)
         arrays = {"positions": positions, "sign": _checked_sign(sign, system, (chains, draws))}
+        if permutation is not None:
+            arrays["permutation"] = _checked_permutation(permutation, (chains, draws, particles))
         members = [
             Chain(ArrayChain(arrays, index, system), index, (range(draws),)) for index in range(chains)
         ]
-        in_memory = type(positions) is np.ndarray
         for index, member in enumerate(members):
             frames.check_finite("sign", arrays["sign"][index], index, range(draws))
-            for piece in member.pieces() if in_memory else [range(1)]:
+            for piece in _checked_at_once(member, positions):
                 frames.check_finite(
                     "positions", np.asarray(positions[index, piece.start : piece.stop]), index, piece
                 )
+            if permutation is not None:
+                for piece in _checked_at_once(member, arrays["permutation"]):
+                    member.source.read("permutation", piece)
         return cls(system, slices, members)
 
     @property
@@ -177,6 +183,21 @@ def _in_axis_order(array: Any, dims: tuple[str, ...]) -> Any:
         return array if hasattr(array, "shape") and hasattr(array, "dtype") else np.asarray(array)
     except ValueError:
         raise InputError(f"expected a rectangular array over {dims}") from None
+
+
+def _checked_at_once(chain: Chain, array: Any) -> Iterable[range]:
+    """All draws of an array in memory; of a lazy one the first, and the rest as they are read."""
+    return chain.pieces() if type(array) is np.ndarray else [range(1)]
+
+
+def _checked_permutation(permutation: Any, shape: tuple[int, int, int]) -> Any:
+    permutation = _in_axis_order(permutation, layout.DIMENSIONS["permutation"])
+    if tuple(permutation.shape) != shape:
+        raise InputError(
+            f"permutation must have shape (chain, draw, particle) = {shape}, not {permutation.shape}"
+        )
+    frames.check_real("permutation", permutation.dtype)
+    return permutation
 
 
 def _checked_sign(sign: Any, system: System, shape: tuple[int, int]) -> np.ndarray:

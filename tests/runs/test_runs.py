@@ -107,6 +107,33 @@ def test_a_nan_in_a_lazy_array_stops_the_reading():
         run.to_dataset()
 
 
+PERMUTATION = np.where(SIGN[..., None] < 0, [1, 0, 2], [0, 1, 2])
+
+
+@pytest.mark.parametrize("kind", [np.asarray, zarr.array, lambda values: values.astype(float).tolist()])
+def test_arrays_carry_their_permutation(kind):
+    run = rw.Run.from_arrays(POSITIONS, SYSTEM, SIGN, kind(PERMUTATION)).isel(draw=slice(1, None, 4))
+    found = run.to_dataset()["permutation"]
+    assert (found.dims, found.dtype) == (("chain", "draw", "particle"), np.int32)
+    np.testing.assert_array_equal(found, PERMUTATION[:, 1::4])
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [([1, 2, 3], "each of 0 to 2"), ([0, 0.5, 2], "each of"), ([0, 2, 1], "another species")],
+)
+def test_bad_permutations_stop_arrays_at_once_and_lazy_ones_when_read(row, cause):
+    spoiled = PERMUTATION.astype(float)
+    spoiled[1, 12] = row
+    with pytest.raises(rw.InputError, match=f"chain 1, draw 12 .*{cause}"):
+        rw.Run.from_arrays(POSITIONS, SYSTEM, SIGN, spoiled)
+    lazy = rw.Run.from_arrays(POSITIONS, SYSTEM, SIGN, zarr.array(spoiled))
+    with pytest.raises(rw.InputError, match=f"chain 1, draw 12 .*{cause}"):
+        lazy.to_dataset()
+    with pytest.raises(rw.InputError, match="permutation must have shape"):
+        rw.Run.from_arrays(POSITIONS, SYSTEM, SIGN, spoiled[0])
+
+
 def test_fermions_without_a_sign_warn():
     with pytest.warns(rw.EnsembleWarning, match="fixed-node"):
         assert (rw.Run.from_arrays(POSITIONS, SYSTEM).series() == 1).all()
