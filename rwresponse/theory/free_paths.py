@@ -17,7 +17,7 @@ _GAUSSIAN_REACH = 9
 
 
 def sample_ideal(system: System, *, slices: int, chains: int, draws: int, seed: int) -> Run:
-    """Draw exactly distributed, independent paths of free particles, with their sign.
+    """Draw exactly distributed, independent paths of free particles, with their sign and permutation.
 
     The exact answers for such a run come from `IdealGas(system, slices)`.
 
@@ -43,19 +43,21 @@ def sample_ideal(system: System, *, slices: int, chains: int, draws: int, seed: 
         )
     positions = np.empty((chains, draws, slices, system.particles, 3), np.float32)
     sign = np.ones((chains, draws))
+    permutation = np.empty((chains, draws, system.particles), np.int32)
     batch = max(1, _BEADS_PER_BATCH // beads)
     generators = np.random.default_rng(seed).spawn(chains)
     for member, end in zip(system.species, np.cumsum(system.counts), strict=True):
-        cycles = _Cycles(system, member)
+        cycles, own = _Cycles(system, member), slice(end - member.count, end)
         for chain, rng in enumerate(generators):
             for start in range(0, draws, batch):
                 part = slice(start, min(start + batch, draws))
                 lengths = cycles.draw_lengths(rng, part.stop - start)
-                paths = cycles.draw_paths(rng, lengths, slices)
-                positions[chain, part, :, end - member.count : end] = paths
+                paths, successors = _shuffled(rng, cycles.draw_paths(rng, lengths, slices), lengths)
+                positions[chain, part, :, own] = paths.transpose(0, 2, 1, 3)
+                permutation[chain, part, own] = own.start + successors
                 if member.statistics == "fermi":
                     sign[chain, part] *= (-1.0) ** (member.count - np.count_nonzero(lengths, axis=1))
-    return Run.from_arrays(positions, system, sign=sign)
+    return Run.from_arrays(positions, system, sign=sign, permutation=permutation)
 
 
 def _require_free_particles(system: System) -> None:
@@ -100,7 +102,7 @@ class _Cycles:
         return lengths
 
     def draw_paths(self, rng: np.random.Generator, lengths: np.ndarray, slices: int) -> np.ndarray:
-        """(draw, slice, particle, xyz): for each cycle, a Brownian bridge to one of its periodic images."""
+        """(draw, particle, slice, xyz): for each cycle, a Brownian bridge to one of its periodic images."""
         draws = len(lengths)
         firsts = np.flatnonzero(lengths)
         length = lengths.ravel()[firsts]
@@ -110,9 +112,7 @@ class _Cycles:
         # A uniform jump at the start of each cycle makes it independent of the walk before it.
         steps[firsts * slices] += rng.random((len(firsts), 3)) * self.box
         paths = np.cumsum(steps, axis=0).reshape(draws, self.count, slices, 3)
-        paths -= np.floor(paths / self.box) * self.box
-        labels = rng.permuted(np.tile(np.arange(self.count), (draws, 1)), axis=1)
-        return paths[np.arange(draws)[:, None], labels].transpose(0, 2, 1, 3)
+        return paths - np.floor(paths / self.box) * self.box
 
     def _draw_windings(self, rng: np.random.Generator, lengths: np.ndarray) -> np.ndarray:
         windings = np.empty((len(lengths), 3))
@@ -142,6 +142,19 @@ class _Cycles:
 
     def _log_length_weights(self, left: int) -> np.ndarray:
         return self.log_traces[:left] + self.log_partition[:left][::-1]
+
+
+def _shuffled(
+    rng: np.random.Generator, paths: np.ndarray, lengths: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The paths under random labels, and the (draw, particle) label of the path that follows each."""
+    draws, count = lengths.shape
+    rows, firsts = np.nonzero(lengths)
+    following = np.tile(np.arange(1, count + 1), (draws, 1))
+    following[rows, firsts + lengths[rows, firsts] - 1] = firsts
+    source = rng.permuted(np.tile(np.arange(count), (draws, 1)), axis=1)
+    draw = np.arange(draws)[:, None]
+    return paths[draw, source], np.argsort(source, axis=1)[draw, following[draw, source]]
 
 
 def _choose(rng: np.random.Generator, log_weights: np.ndarray, size: int) -> np.ndarray:

@@ -50,6 +50,17 @@ def test_particles_of_a_species_are_alike():
     assert np.ptp(closeness.mean(axis=0)) < 5 * closeness.std() / 100 < closeness.mean()
 
 
+def test_permutation_joins_the_paths_and_gives_the_sign():
+    data = sample_ideal(MIXTURE, slices=200, chains=1, draws=100, seed=3).to_dataset().isel(chain=0)
+    positions, successor = data.positions.values, data.permutation.values
+    gap = np.take_along_axis(positions[:, 0], successor[..., None], axis=1) - positions[:, -1]
+    gap -= np.round(gap / MIXTURE.box) * MIXTURE.box
+    masses = np.repeat([member.mass for member in MIXTURE.species], MIXTURE.counts)
+    assert np.std(gap * np.sqrt(masses * 200 / MIXTURE.beta)[:, None]) == pytest.approx(1, abs=0.06)
+    assert np.array_equal(np.linalg.det(np.eye(3)[successor[:, :3]]), data.sign)
+    assert data.sign.min() == -1
+
+
 def test_seed_fixes_the_run_and_more_chains_keep_the_first():
     one, two, other = (
         arrays(sample_ideal(MIXTURE, slices=3, chains=chains, draws=5, seed=seed))[0]
