@@ -3,22 +3,24 @@
 import math
 import numbers
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..ensemble import homogeneity
+from ..ensemble.duplicates import chains_sharing_frames
+from ..ensemble.equilibration import collapsed_frames, equilibration
+from ..ensemble.links import check_links
+from ..ensemble.pinning import is_pinned
+from ..ensemble.survey import Survey, take_survey
 from ..errors import InputError
 from ..runs.frames import check_real
 from ..system import System
-from . import homogeneity
 from .containers import container_kind
-from .equilibration import collapsed_frames, equilibration
 from .facts import Paths, Trajectory
-from .links import check_links
-from .survey import Survey
 from .text import Lines, as_text
 
 _SAME_SYSTEM = 1e-5
@@ -42,6 +44,36 @@ class Chain:
         return self.paths.frames - self.first
 
 
+def in_species_order(
+    paths: Paths, order: np.ndarray, start: int, stop: int
+) -> tuple[np.ndarray, np.ndarray | None]:
+    positions = paths.read(start, stop)
+    permutation = paths.permutation(start, stop) if paths.permutation else None
+    if (np.diff(order) == 1).all():
+        return positions, permutation
+    return positions.take(order, axis=2), None if permutation is None else np.argsort(order)[
+        permutation[:, order]
+    ]
+
+
+def survey_chain(
+    trajectory: Trajectory, paths: Paths, system: System, order: np.ndarray, advance: Callable[[int], None]
+) -> Survey:
+    species = np.repeat(np.arange(len(system.species)), system.counts)
+
+    def read(start: int, stop: int) -> tuple[np.ndarray, np.ndarray | None]:
+        positions, permutation = in_species_order(paths, order, start, stop)
+        if not (finite := np.isfinite(positions.reshape(stop - start, -1)).all(axis=1)).all():
+            place = paths.place(start + int(np.argmin(finite)))
+            raise InputError(f"{trajectory.location}: a position of {place} is NaN or infinite")
+        if permutation is not None and (species[permutation] != species).any():
+            raise InputError(f"{trajectory.location}: the run exchanged particles that species tells apart")
+        advance(stop - start)
+        return positions, permutation
+
+    return take_survey(read, paths.frames, trajectory.slices, system)
+
+
 def check_chain(
     trajectory: Trajectory,
     paths: Paths,
@@ -63,10 +95,16 @@ def check_chain(
         trajectory.warnings.append(
             "negative signs weight the frames, yet no species is a fermion; sign=1 drops them"
         )
-    spread = max(first, min(collapsed_frames(survey, trajectory.slices), paths.frames - 1))
-    ratios = check_links(trajectory, paths, survey, system, spread, strict)
+    spread = max(first, min(collapsed_frames(survey), paths.frames - 1))
+    ratios, findings = check_links(survey, system, spread, trajectory.has_permutation, paths.place)
+    for text, fatal in findings:
+        if fatal and strict and trajectory.exact_springs:
+            raise InputError(
+                f"{trajectory.location}: {text}. check_links=False (--no-check-links) imports it anyway."
+            )
+        trajectory.warnings.append(text)
     if trajectory.pinned is None:
-        trajectory.pinned = homogeneity.is_pinned(survey, first)
+        trajectory.pinned = is_pinned(survey, first)
     snapshots = homogeneity.snapshots_from(survey, first)
     if trajectory.confined is None and len(snapshots) >= homogeneity.BATCHES:
         trajectory.confined = homogeneity.find_order(snapshots, system, trajectory.pinned)
@@ -75,7 +113,7 @@ def check_chain(
 
 
 def _first_kept(trajectory: Trajectory, paths: Paths, survey: Survey, discard: int | None) -> int:
-    collapsed = collapsed_frames(survey, trajectory.slices)
+    collapsed = collapsed_frames(survey)
     if discard is not None:
         if discard >= paths.frames:
             raise InputError(
@@ -168,22 +206,9 @@ def check_same_system(trajectories: Sequence[Trajectory], systems: Sequence[Syst
 
 
 def refuse_repeats(chains: Sequence[Chain]) -> None:
-    """Refuse chains that share frames, even in other formats: copies, continuations, runs of one seed."""
-    prints = np.concatenate([chain.waves for chain in chains]).view(float)
-    owners = np.repeat(np.arange(len(chains)), [len(chain.waves) for chain in chains])
-    tolerance = 2e-3 * prints.std(axis=0)
-    ranked = np.argsort(prints[:, 0])
-    keys = prints[ranked, 0]
-    for index, chain in enumerate(chains):
-        for probe in chain.waves[[0, len(chain.waves) // 2, -1]].view(float):
-            low = np.searchsorted(keys, probe[0] - tolerance[0])
-            near = ranked[low : np.searchsorted(keys, probe[0] + tolerance[0], "right")]
-            twins = owners[near[(np.abs(prints[near] - probe) <= tolerance).all(axis=1)]]
-            if (twins != index).any():
-                other = int(twins[twins != index][0])
-                raise InputError(
-                    f"chain {index} ({chain.trajectory.location}) and chain {other} "
-                    f"({chains[other].trajectory.location}) hold the same frames: a copy, a continuation, "
-                    "or the same seed. Pooling them would make the error bars too small. Leave one out, or "
-                    "discard the frames that they share."
-                )
+    if pair := chains_sharing_frames([chain.waves for chain in chains]):
+        one, other = (f"chain {index} ({chains[index].trajectory.location})" for index in pair)
+        raise InputError(
+            f"{one} and {other} hold the same frames: a copy, a continuation, or the same seed. Pooling "
+            "them would make the error bars too small. Leave one out, or discard the frames that they share."
+        )

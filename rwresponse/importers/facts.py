@@ -1,8 +1,9 @@
 """What the user gives, what the files state, and the paths that a reader delivers."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import IO, Any
 
@@ -136,6 +137,10 @@ def edges(box: Sequence[float] | np.ndarray) -> str:
 def listed(items: Sequence[object], most: int = 6) -> str:
     more = f" and {len(items) - most} more" if len(items) > most else ""
     return ", ".join(str(item) for item in items[:most]) + more
+
+
+def blocks(start: int, stop: int, size: int) -> Iterator[tuple[int, int]]:
+    return pairwise([*range(start, stop, size), stop])
 
 
 def wrap(positions: np.ndarray, box: np.ndarray) -> np.ndarray:

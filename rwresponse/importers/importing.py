@@ -18,12 +18,11 @@ from ..runs.reader import is_url
 from ..runs.writer import refuse_while_written
 from ..system import System
 from ..units import quantity, unit_size
-from .chain import Chain, check_chain, check_same_system, given_signs, refuse_repeats
+from .chain import Chain, check_chain, check_same_system, given_signs, refuse_repeats, survey_chain
 from .facts import Given, Quantity, Trajectory, Workspace, parse_box
 from .sources import open_sources
 from .species import build_system
 from .storing import settle_ensemble, write_store
-from .survey import take_survey
 
 
 def import_run(
@@ -183,7 +182,7 @@ def _read(
         for trajectory, paths, system, order in zip(trajectories, loaded, systems, orders, strict=True):
             if not paths.frames:
                 raise InputError(f"{trajectory.location} does not hold one complete frame")
-            survey = take_survey(trajectory, paths, system, order, advance)
+            survey = survey_chain(trajectory, paths, system, order, advance)
             chains.append(check_chain(trajectory, paths, survey, system, order, discard, strict))
     if len(chains) > 1:
         refuse_repeats(chains)

@@ -9,9 +9,8 @@ import numpy as np
 
 from ..runs import ChainWriter, create_store
 from ..system import System
-from .chain import Chain
-from .facts import listed
-from .survey import blocks, in_species_order
+from .chain import Chain, in_species_order
+from .facts import blocks, listed
 
 
 def settle_ensemble(

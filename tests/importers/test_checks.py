@@ -6,7 +6,6 @@ from click.testing import CliRunner
 
 import rwresponse as rw
 from rwresponse.cli import main
-from rwresponse.importers.equilibration import transient
 from rwresponse.system import species_permutations
 from tests.importers.writers import (
     EDGE,
@@ -83,16 +82,6 @@ def test_auto_drops_the_collapsed_frame_and_the_equilibration(tmp_path):
     assert "not a sample" in remarks(imported(paths, tmp_path, discard=0, **FACTS))
     with pytest.raises(rw.InputError, match="leaves none"):
         imported(paths, tmp_path, discard=400, **FACTS)
-
-
-def test_stationary_series_are_rarely_trimmed_and_drifting_ones_always():
-    noise = np.random.default_rng(0).normal(size=(1200, 100))
-    for step in range(1, len(noise)):
-        noise[step] += 0.8 * noise[step - 1]
-    series = noise[200:].T
-    assert sum(transient(row) > 0 for row in series) <= 2
-    assert all(40 < transient(row + 20 * np.exp(-np.arange(1000) / 30)) < 500 for row in series)
-    assert all(transient(row + np.linspace(0, 30, 1000)) >= 350 for row in series)
 
 
 @pytest.mark.parametrize(

@@ -6,14 +6,14 @@ It equals λ for free particles of any statistics, and falls below it only in se
 """
 
 import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
 from ..system import System
 from ..units import ANGSTROM, DALTON, KELVIN
 from .equilibration import correlation_time
-from .facts import Paths, Trajectory
 from .survey import Survey
 
 _TOO_LONG, _LONG, _SHORT, _TOO_SHORT = 1.25, 1.08, 0.85, 0.6
@@ -22,18 +22,25 @@ _OPEN_RING = 1.4
 _JUMP_SIGMAS = 8.0
 
 
+class Finding(NamedTuple):
+    """`fatal` if the paths cannot be of this system, and not merely doubtful."""
+
+    text: str
+    fatal: bool
+
+
 def check_links(
-    trajectory: Trajectory, paths: Paths, survey: Survey, system: System, first: int, strict: bool
-) -> dict[str, float]:
-    """Raise or warn if the frames from `first` on do not fit. Returns each species' ratio to λ."""
-    slices, ratios = trajectory.slices, {}
+    survey: Survey,
+    system: System,
+    first: int = 0,
+    has_permutation: bool = False,
+    place: Callable[[int], str] = "draw {}".format,
+) -> tuple[dict[str, float], list[Finding]]:
+    """Each species' ratio to λ from frame `first` on, and what does not fit. `place` names a frame."""
+    slices, ratios, findings = survey.slices, {}, []
 
     def complain(text: str, fatal: bool) -> None:
-        if fatal and strict and trajectory.exact_springs:
-            raise InputError(
-                f"{trajectory.location}: {text}. check_links=False (--no-check-links) imports it anyway."
-            )
-        trajectory.warnings.append(text)
+        findings.append(Finding(text, fatal))
 
     for index, member in enumerate(system.species if slices > 1 else ()):
         free = system.beta / (member.mass * slices)
@@ -58,12 +65,12 @@ def check_links(
         jumps = survey.longest[first:, index] > _JUMP_SIGMAS**2 * free
         if jumps.any():
             complain(
-                f"in {paths.place(first + int(np.argmax(jumps)))}, a link of {member.name!r} is over "
+                f"in {place(first + int(np.argmax(jumps)))}, a link of {member.name!r} is over "
                 f"{_JUMP_SIGMAS:g} times its thermal length: a number is damaged, or the beads are of "
                 "different runs",
                 fatal=True,
             )
-        if member.statistics == "boltzmann" or member.count == 1 or trajectory.has_permutation:
+        if member.statistics == "boltzmann" or member.count == 1 or has_permutation:
             gap, error = _mean(closing / max(link.mean(), 1e-300), 3 * member.count)
             if gap * (1 - 4 * error) > _OPEN_RING or (gap > 10 * _OPEN_RING and slices > 2):
                 complain(
@@ -72,7 +79,7 @@ def check_links(
                     "exchange, which statistics (--statistics) must say",
                     fatal=True,
                 )
-    return ratios
+    return ratios, findings
 
 
 def _mean(series: np.ndarray, terms: int) -> tuple[float, float]:

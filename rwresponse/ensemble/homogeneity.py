@@ -1,4 +1,4 @@
-"""Telling a trap or a crystal from a fluid, and a pinned centre of mass from a free one, by the frames."""
+"""Telling a trap or a crystal from a fluid by the frames."""
 
 import numpy as np
 from scipy import fft
@@ -10,11 +10,6 @@ BATCHES = 16
 _GRID = (8, 96)
 _FALSE_ALARM = 1e-5
 _BRAGG_HEIGHT, _BRAGG_SCATTER = 4.0, 0.4
-
-
-def is_pinned(survey: Survey, first: int) -> bool:
-    center = survey.center[first:]
-    return len(center) >= 8 and bool((np.abs(np.exp(1j * center).mean(axis=0)) > 0.98).any())
 
 
 def snapshots_from(survey: Survey, first: int) -> np.ndarray:

@@ -15,11 +15,11 @@ def correlation_time(series: np.ndarray) -> float:
     return integrated_time(autocorrelation([series]))
 
 
-def collapsed_frames(survey: Survey, slices: int) -> int:
+def collapsed_frames(survey: Survey) -> int:
     """The leading frames whose beads all lie on one point."""
     link = survey.link.sum(axis=1)
     spread = link > _COLLAPSED * link.max()
-    return 0 if slices == 1 else int(np.argmax(spread)) if spread.any() else len(link)
+    return 0 if survey.slices == 1 else int(np.argmax(spread)) if spread.any() else len(link)
 
 
 def equilibration(survey: Survey, energy: np.ndarray | None, first: int) -> tuple[int, bool]:

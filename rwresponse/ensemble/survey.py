@@ -2,15 +2,12 @@
 
 import hashlib
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
-from ..errors import InputError
 from ..system import System
-from .facts import Paths, Trajectory
 
 _BLOCK_BEADS = 2**16
 _SNAPSHOT_BEADS = 2**17
@@ -41,46 +38,25 @@ class Survey:
     center: np.ndarray
     snapshots: np.ndarray
     stride: int
+    slices: int
     digest: str
 
 
-def blocks(start: int, stop: int, size: int) -> Iterator[tuple[int, int]]:
-    return pairwise([*range(start, stop, size), stop])
-
-
-def in_species_order(
-    paths: Paths, order: np.ndarray, start: int, stop: int
-) -> tuple[np.ndarray, np.ndarray | None]:
-    positions = paths.read(start, stop)
-    permutation = paths.permutation(start, stop) if paths.permutation else None
-    if (np.diff(order) == 1).all():
-        return positions, permutation
-    return positions.take(order, axis=2), None if permutation is None else np.argsort(order)[
-        permutation[:, order]
-    ]
-
-
 def take_survey(
-    trajectory: Trajectory, paths: Paths, system: System, order: np.ndarray, advance: Callable[[int], None]
+    read: Callable[[int, int], tuple[np.ndarray, np.ndarray | None]], frames: int, slices: int, system: System
 ) -> Survey:
-    particles = system.particles
-    stride = math.ceil(paths.frames / np.clip(_SNAPSHOT_BEADS // particles, *_SNAPSHOTS))
-    owner = np.repeat(np.arange(len(system.species)), system.counts)
+    """`read(start, stop)` gives finite positions (frame, slice, particle, xyz), and any permutation."""
+    stride = math.ceil(frames / np.clip(_SNAPSHOT_BEADS // system.particles, *_SNAPSHOTS))
+    size = max(_BLOCK_BEADS // (slices * system.particles), 1)
     digest = hashlib.sha256()
     parts = []
-    for start, stop in blocks(0, paths.frames, max(_BLOCK_BEADS // (trajectory.slices * particles), 1)):
-        positions, permutation = in_species_order(paths, order, start, stop)
-        measured = _measure(positions, permutation, system)
-        if not (finite := np.isfinite(measured["center"]).all(axis=1)).all():
-            place = paths.place(start + int(np.argmin(finite)))
-            raise InputError(f"{trajectory.location}: a position of {place} is NaN or infinite")
-        if permutation is not None and (owner[permutation] != owner).any():
-            raise InputError(f"{trajectory.location}: the run exchanged particles that species tells apart")
+    for start in range(0, frames, size):
+        positions, permutation = read(start, min(start + size, frames))
         digest.update(np.ascontiguousarray(positions).data)
-        parts.append(measured | {"snapshots": positions[-start % stride :: stride, 0].copy()})
-        advance(stop - start)
+        snapshots = positions[-start % stride :: stride, 0].copy()
+        parts.append(_measure(positions, permutation, system) | {"snapshots": snapshots})
     series = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    return Survey(**series, stride=stride, digest=digest.hexdigest()[:32])
+    return Survey(**series, stride=stride, slices=slices, digest=digest.hexdigest()[:32])
 
 
 def _measure(positions: np.ndarray, permutation: np.ndarray | None, system: System) -> dict[str, np.ndarray]:
