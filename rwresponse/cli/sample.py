@@ -32,6 +32,13 @@ _MAX_SYSTEM_BYTES = 2**20
 @click.option("--seed", type=int, required=True, help="Runs that will be pooled need different seeds.")
 @click.option("--sweeps-per-draw", type=int, default=2, show_default=True, help="Sweeps between draws.")
 @click.option("--warmup", type=int, help="Sweeps before the first draw.  [default: until settled]")
+@click.option(
+    "--xi",
+    type=float,
+    default=1.0,
+    show_default=True,
+    help="Weight of an exchange of fermions while sampling. Below 1 it favours draws with few exchanges.",
+)
 @click.option("--packed", is_flag=True, help="Store positions in 16 bits, at half the size.")
 @click.option("--workers", type=int, help="Threads.  [default: all cores]")
 @click.option("--resume", is_flag=True, help="Continue or extend the run at PATH, or start it.")
@@ -63,10 +70,12 @@ def command(
         system = electron_gas(rs, theta, n, polarization or 0.0, interacting=not ideal)
 
     from ..sampler import model, report, sample  # numba loads only now, so --help stays quick
+    from ..theory.exchange_weight import sampling_weight
 
     if dry_run:
         size = settings["slices"], settings["chains"], settings["draws"]
         model.refuse_unsupported(system)
+        sampling_weight(settings["xi"], system)
         layout.check_size(system, *size)
         click.echo(report.plan(system, *size, packed=settings["packed"]))
         return

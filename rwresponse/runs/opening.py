@@ -47,6 +47,7 @@ def open_run(
                     "error bars too small."
                 )
             chains.append(Chain(source, len(chains), ranges))
+    _warn_of_mixed_weights(stores)
     return Run(stores[0].header.system, stores[0].header.slices, chains)
 
 
@@ -101,6 +102,18 @@ def _usable_ranges(store: StoreReader, skip_damaged: bool) -> list[tuple[range, 
             stacklevel=3,
         )
     return ranges
+
+
+def _warn_of_mixed_weights(stores: Sequence[StoreReader]) -> None:
+    weights = dict.fromkeys(f"{store.header.provenance.get('xi') or 1!s:.20}" for store in stores)
+    if len(weights) > 1:
+        warnings.warn(
+            f"These stores were sampled at different exchange weights, ξ = {', '.join(weights)}. Pooled "
+            "responses are right, but the draws of the lowest ξ outweigh the others, and the mean sign and "
+            "the comparison of the chains lose their meaning.",
+            ReliabilityWarning,
+            stacklevel=3,
+        )
 
 
 def _check_same_ensemble(first: StoreReader, other: StoreReader) -> None:

@@ -43,6 +43,8 @@ def describe(system: System, slices: int, chains: Sequence[Chain]) -> Rows:
         )
     provenance = chains[0].source.provenance
     rows += [(key, f"{provenance[key]!s:.200}") for key in ("source", "seed") if key in provenance]
+    if provenance.get("xi") is not None:
+        rows.append(("sampled at", f"ξ = {provenance['xi']!s:.20}; the sign is (−1/ξ)^exchanges"))
     for label in ("note", "warning"):
         notes = provenance.get(f"{label}s")
         rows += [(label, f"{note!s:.500}") for note in (notes if isinstance(notes, list) else [])]

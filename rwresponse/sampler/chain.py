@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import StoreError
 from ..runs import ChainWriter
+from ..theory.exchange_weight import require_finite_weights
 from .model import Model
 from .sweeps import fill_draws
 from .walker import Draws, new_draws, new_walker, restore_state, saved_state
@@ -67,6 +68,7 @@ class MarkovChain:
             while writer.committed < plan.draws:
                 room = writer.chunk_draws - writer.committed % writer.chunk_draws
                 draws = self._draw(buffer.part(0, min(room, plan.draws - writer.committed)))
+                require_finite_weights(draws.sign)
                 state = {"warmup": warmup, **saved_state(self._walker, self._rng)}
                 writer.append(draws.positions, draws.sign, draws.permutation, {ENERGY: draws.energy}, state)
         return Outcome(self._walker.accumulator, self._walker.tuning, int(warmup[0]), bool(warmup[1]))

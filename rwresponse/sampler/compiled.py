@@ -26,6 +26,6 @@ def entry_point(function: Callable) -> Callable:
 
 def source_digest() -> int:
     """Numba's cache watches only the file of an entry point. This number stands for all that it calls."""
-    names = ("action", "compiled", "ewald", "model", "moves", "walker")
-    sources = b"".join(Path(__file__).with_name(f"{name}.py").read_bytes() for name in names)
+    names = ("action", "compiled", "../ewald", "model", "moves", "walker")
+    sources = b"".join((Path(__file__).parent / f"{name}.py").read_bytes() for name in names)
     return int.from_bytes(hashlib.sha256(sources).digest()[:7])

@@ -35,6 +35,7 @@ class Model(NamedTuple):
     edges: np.ndarray  # over the shortest one
     first: np.ndarray  # the first particle of each species, then the number of particles
     exchanges: np.ndarray  # by species
+    exchange_cost: np.ndarray  # by species: −ln ξ for fermions, added to the action for each exchange
     fermion: np.ndarray  # by particle
     link_variance: np.ndarray  # (species, axis), in squared edges
     charge: np.ndarray  # by particle
@@ -47,9 +48,10 @@ class Model(NamedTuple):
     slices: int
     time_step: float
     inverse_length: float
+    xi: float
 
 
-def build_model(system: System, slices: int) -> Model:
+def build_model(system: System, slices: int, xi: float = 1.0) -> Model:
     box = np.array(system.box)
     edges = box / box.min()
     charge = np.repeat([member.charge for member in system.species], system.counts)
@@ -62,6 +64,7 @@ def build_model(system: System, slices: int) -> Model:
         edges=edges.astype(np.float32),
         first=np.cumsum([0, *system.counts]),
         exchanges=np.array([_exchanges(member) for member in system.species]),
+        exchange_cost=np.array([-math.log(xi) * (member.statistics == "fermi") for member in system.species]),
         fermion=np.repeat([member.statistics == "fermi" for member in system.species], system.counts),
         link_variance=system.beta / slices / np.outer(masses, box**2),
         charge=charge,
@@ -74,6 +77,7 @@ def build_model(system: System, slices: int) -> Model:
         slices=slices,
         time_step=system.beta / slices,
         inverse_length=float(1 / box.min()),
+        xi=xi,
     )
 
 

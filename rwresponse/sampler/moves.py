@@ -1,4 +1,4 @@
-"""The Monte Carlo moves, compiled. Each leaves the unsigned weight of the paths invariant.
+"""The Monte Carlo moves, compiled. Each leaves the unsigned weight, times ξ^exchanges, invariant.
 
 Bridges and swaps act on a window of the last `links` links, which ends on the first slice of a particle's
 successor. Turning the origin of imaginary time brings every slice into that window.
@@ -87,6 +87,14 @@ def _tabulate_propagators(model: Model, walker: Walker, species: int, links: int
             walker.log_propagator[i, j] = exponent + math.log(images)
 
 
+@inlined
+def _share_a_cycle(successor: np.ndarray, particle: int, other: int) -> bool:
+    member = successor[particle]
+    while member != particle and member != other:
+        member = successor[member]
+    return member == other
+
+
 @inner
 def regrow_window(model: Model, walker: Walker, rng: Generator, species: int, links: int) -> None:
     """Try a new bridge for each particle of a species, then swaps of the ends of two bridges."""
@@ -102,13 +110,16 @@ def regrow_window(model: Model, walker: Walker, rng: Generator, species: int, li
     if not model.exchanges[species]:
         return
     _tabulate_propagators(model, walker, species, links)
-    free = walker.log_propagator
+    free, exchange_cost = walker.log_propagator, model.exchange_cost[species]
     for _ in range(int(walker.tuning[species, SWAP])):
         # a may equal b: a fixed number of swaps, all accepted, would make the sign periodic.
         a, b = int(rng.random() * count), int(rng.random() * count)
         i, j = first + a, first + b
         end_a, end_b = successor[i] - first, successor[j] - first
-        if a == b or not _accepts(rng, free[a, end_a] + free[b, end_b] - free[a, end_b] - free[b, end_a]):
+        screen = free[a, end_a] + free[b, end_b] - free[a, end_b] - free[b, end_a]
+        if exchange_cost:  # a swap splits one cycle or joins two
+            screen += -exchange_cost if _share_a_cycle(successor, i, j) else exchange_cost
+        if a == b or not _accepts(rng, screen):
             continue
         walker.accumulator[SWAP, species, 0] += 1
         cost = 0.0

@@ -33,15 +33,16 @@ def plan(system: System, slices: int, chains: int, draws: int, packed: bool) -> 
 
 
 def mean_sign(run: Run) -> tuple[float, float]:
-    """The mean and its standard error, from blocks within the chains."""
+    """⟨w⟩/⟨|w|⟩ of the stored weights, which is the fermions' sign at any ξ, and its error from blocks."""
     sign = run.series("sign").to_numpy()
+    sign = sign / np.abs(sign).mean()
     parts = np.array_split(sign, min(math.ceil(_SIGN_BLOCKS / len(sign)), sign.shape[1]), axis=1)
-    blocks = np.concatenate([part.mean(axis=1) for part in parts])
+    blocks = np.concatenate([(part - sign.mean() * np.abs(part)).mean(axis=1) for part in parts])
     error = blocks.std(ddof=1) / math.sqrt(len(blocks)) if len(blocks) > 1 else math.nan
     return float(sign.mean()), float(error)
 
 
-def summary(outcomes: Sequence[Outcome], sign: tuple[float, float]) -> str:
+def summary(run: Run, outcomes: Sequence[Outcome], sign: tuple[float, float], xi: float) -> str:
     accumulator = sum(outcome.accumulator.sum(axis=1) for outcome in outcomes)
     rates = [
         f"{name} {accepted / tried:.0%}"
@@ -51,20 +52,32 @@ def summary(outcomes: Sequence[Outcome], sign: tuple[float, float]) -> str:
     longest = max(outcome.warmup_sweeps for outcome in outcomes)
     error = "" if math.isnan(sign[1]) else f" ± {sign[1]:.4f}"
     return (
-        f"mean sign {sign[0]:.4f}{error}; acceptance: {', '.join(rates)}; warm-up of up to {longest:,} sweeps"
+        f"mean sign {sign[0]:.4f}{error}; {_reweighting(run, xi) if xi < 1 else ''}"
+        f"acceptance: {', '.join(rates)}; warm-up of up to {longest:,} sweeps"
     )
 
 
-def doubts(run: Run, outcomes: Sequence[Outcome], sign: tuple[float, float]) -> Iterator[str]:
+def _reweighting(run: Run, xi: float) -> str:
+    """How much of a run sampled at ξ < 1 counts at the two ends of the range that is free of signs."""
+    weight = np.abs(run.series("sign").to_numpy())
+    exchanges = np.rint(np.log(weight) / -math.log(xi))
+    at_one = weight.mean() ** 2 / np.mean(weight**2)
+    return (
+        f"{exchanges.mean():.2f} exchanges a draw at ξ = {xi:g}, where {np.mean(exchanges == 0):.1%} of the "
+        f"draws count at ξ = 0 and {at_one:.1%} at ξ = 1; "
+    )
+
+
+def doubts(run: Run, outcomes: Sequence[Outcome], sign: tuple[float, float], xi: float) -> Iterator[str]:
     if not all(outcome.settled for outcome in outcomes):
         yield (
             "The warm-up ended before the energy and the exchange cycles had settled. Set a longer `warmup`, "
             "and raise `sweeps_per_draw`."
         )
-    if abs(sign[0]) < 3 * sign[1]:
+    if xi == 1 and abs(sign[0]) < 3 * sign[1]:  # who samples at another ξ expects to lose the sign
         yield (
             f"The mean sign, {sign[0]:.2g} ± {sign[1]:.2g}, is compatible with zero. Take more draws, fewer "
-            "particles or a higher temperature."
+            "particles or a higher temperature, or analyse with xi='auto' and use extrapolate_xi."
         )
     for index, member in enumerate(run.system.species):
         tried, accepted = np.sum([outcome.accumulator[BRIDGE, index] for outcome in outcomes], axis=0)

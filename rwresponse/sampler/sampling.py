@@ -12,6 +12,7 @@ from ..files import PathLike
 from ..progress import progress_bar
 from ..runs import Run, layout, open_run
 from ..system import System
+from ..theory.exchange_weight import sampling_weight
 from . import report
 from .chain import ChainPlan, MarkovChain, Outcome
 from .model import build_model, refuse_unsupported
@@ -30,6 +31,7 @@ def sample(
     seed: int,
     sweeps_per_draw: int = 2,
     warmup: int | None = None,
+    xi: float = 1.0,
     packed: bool = False,
     workers: int | None = None,
     resume: bool = False,
@@ -50,6 +52,9 @@ def sample(
         seed: Fixes every draw, for any number of workers. Runs that will be pooled need different seeds.
         sweeps_per_draw: Sweeps between stored draws. More give less correlated draws for the same disk space.
         warmup: Sweeps before the first draw. By default each chain goes on until it has settled.
+        xi: The weight 0 < ξ ≤ 1 of each pair exchange of fermions while sampling. Below 1 it favours the
+            draws with few exchanges, which `extrapolate_xi` needs in large systems. The sign that is stored
+            is then (−1/ξ)^exchanges, so the run is still one of fermions.
         packed: Store positions in 16 bits, to within the longest edge over 131072, at half the size.
         workers: The number of threads. By default, one for each available core.
         resume: Continue or extend the run at `path`, or start it if there is none. The draws are those of
@@ -57,6 +62,15 @@ def sample(
         overwrite: Replace a store at `path`.
         progress: Show the size, a progress bar and a summary. By default only in terminals and notebooks.
             The `rwresponse` logger gets them in any case, at level INFO.
+
+    Returns:
+        The run, read lazily from `path`.
+
+    Examples:
+        >>> system = rw.electron_gas(rs=10, theta=2, n=4)
+        >>> run = rw.sample(system, "run.zarr", slices=8, chains=2, draws=100, seed=1)
+        >>> run.draws
+        (100, 100)
     """
     refuse_unsupported(system)
     layout.check_size(system, slices, chains, draws)
@@ -64,6 +78,7 @@ def sample(
     seed = whole_number("seed", seed, low=0)
     sweeps_per_draw = whole_number("sweeps_per_draw", sweeps_per_draw, high=MAX_SWEEPS)
     warmup = None if warmup is None else whole_number("warmup", warmup, 0, MAX_SWEEPS)
+    xi = sampling_weight(xi, system)
     workers = _available_cores() if workers is None else whole_number("workers", workers)
     if resume and overwrite:
         raise InputError("resume keeps a store and overwrite replaces it: choose one")
@@ -73,11 +88,11 @@ def sample(
         "seed": seed,
         "sweeps_per_draw": sweeps_per_draw,
         "warmup": warmup,
+        "xi": xi if xi < 1 else None,  # a store that names none was sampled at 1
         "packed": packed,
     }
-    plan = ChainPlan(
-        Path(path).expanduser().absolute(), build_model(system, slices), draws, seed, sweeps_per_draw, warmup
-    )
+    model = build_model(system, slices, xi)
+    plan = ChainPlan(Path(path).expanduser().absolute(), model, draws, seed, sweeps_per_draw, warmup)
     with claimed_store(path, system, settings, draws, resume, overwrite) as committed:
         stored = sum(committed)
         already = f"; {stored:,} draws are there already" if stored else ""
@@ -86,8 +101,8 @@ def sample(
             outcomes = _run_chains(plan, chains, workers, advance)
         run = open_run(plan.path)
     sign = report.mean_sign(run)
-    report.announce(f"Sampled: {report.summary(outcomes, sign)}", progress)
-    if doubts := list(report.doubts(run, outcomes, sign)):
+    report.announce(f"Sampled: {report.summary(run, outcomes, sign, xi)}", progress)
+    if doubts := list(report.doubts(run, outcomes, sign, xi)):
         warnings.warn(" ".join(doubts), ReliabilityWarning, stacklevel=2)
     return run
 

@@ -18,7 +18,7 @@ def _record(model: Model, walker: Walker, draws: Draws, draw: int) -> None:
     for i in range(len(walker.beads)):
         draws.permutation[draw, i] = walker.successor[i]
         if model.fermion[i] and cycle_led_by(walker.successor, i) == 0:
-            sign = -sign  # a cycle takes one transposition for each member but its leader
+            sign /= -model.xi  # a cycle takes one exchange for each member but its leader
         for axis in range(3):
             scale = model.box[axis] / LEVELS
             for k in range(draws.positions.shape[1]):
