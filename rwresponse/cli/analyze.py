@@ -13,7 +13,7 @@ from .options import SKIP_DAMAGED, STORAGE_OPTIONS, compute_options, compute_set
 
 _SHARED = (
     *("q_max", "q", "q_unit", "pair_max", "pair", "k", "term", "at"),
-    *("harmonics", "max_order", "amplitudes", "perturbed", "no_symmetrize"),
+    *("harmonics", "max_order", "amplitudes", "perturbed", "no_symmetrize", "forces", "xi", "frequencies"),
 )
 
 
@@ -21,7 +21,18 @@ def _option(name: str, parse: Any, example: str, text: str, multiple: bool = Fal
     return click.option(name, metavar=example, callback=parsed(parse, example), multiple=multiple, help=text)
 
 
-@click.command("analyze")
+_HELP = f"""Compute the response from STORES, whose chains are pooled. All analyses share one pass.
+
+\b
+{notation.analyses_help()}
+
+\b
+rwresponse analyze run.zarr -o chi.nc
+rwresponse analyze run.zarr -a response -a fit -a G --q-max 3
+"""
+
+
+@click.command("analyze", help=_HELP)
 @click.argument("stores", nargs=-1, required=True)
 @click.option("--analysis", "-a", "asked", metavar="NAME", multiple=True, help="Repeat it for several.")
 @click.option("--output", "-o", metavar="FILE", help="Save to FILE.nc or FILE.zarr; several to FILE_NAME.nc.")
@@ -41,6 +52,9 @@ def _option(name: str, parse: Any, example: str, text: str, multiple: bool = Fal
     "--perturbed", metavar="up|up-down", multiple=True, help="What feels the potential. Repeatable."
 )
 @click.option("--no-symmetrize", is_flag=True, default=None, help="Use the plain estimators.")
+@click.option("--forces", is_flag=True, default=None, help="Lower the variance with the Coulomb forces.")
+@_option("--xi", notation.exchange_weights, "0,0.5,1|auto", "Reweight to these exchange weights.")
+@_option("--frequencies", notation.indices, "0,1,4|0:8", "Matsubara indices; 0:8 is 0 to 7.")
 @_option("--set", notation.setting, "fit.min_terms=2", "Any key of a job file, for one analysis.", True)
 @_option("--chains", notation.integers, "0,1,4", "Use these chains only.")
 @_option("--draws", notation.draw_slice, "100::2", "Use this start:stop:step of each chain.")
@@ -52,24 +66,6 @@ def _option(name: str, parse: Any, example: str, text: str, multiple: bool = Fal
 @STORAGE_OPTIONS
 @compute_options
 def command(stores: tuple[str, ...], asked: tuple[str, ...], output: str | None, **options: Any) -> None:
-    """Compute the response from STORES, whose chains are pooled. All analyses share one pass.
-
-    \b
-    response            coefficients with no fit: the default, and the recommended route
-    reweight            density and free energy against the amplitude
-    fit[:perturb]       coefficients from fits to those curves, as a cross-check
-    G[:fit]             the local field correction
-    stiffness[:fit]     the free energy as a series, beside the measured one
-    imaginary-time      F(q, tau), S(q), and the response as their integrals
-    cross-species[:reweight]      every triple and quadruple of species
-    quadratic[:reweight|:itcf]    chi2(q1, q2)
-    response-function[:itcf]      chi(k1, ..., kn) up to n = 4; needs --k
-    perturb             any sum of harmonic potentials; needs --term
-
-    \b
-    rwresponse analyze run.zarr -o chi.nc
-    rwresponse analyze run.zarr -a response -a fit -a G --q-max 3
-    """
     from ..jobs.evaluation import evaluate, trimmed
     from ..jobs.job import Selection
     from ..jobs.requests import parse_requests

@@ -7,24 +7,14 @@ from typing import Any
 
 import click
 
+from ..analyses import KINDS, giving
 from ..checks import one_of
 from ..errors import InputError
 
 DEFAULT_Q_MAX, DEFAULT_PAIR_MAX = 4.0, 2.0
-ANALYSES = {
-    "response": "response",
-    "reweight": "reweight",
-    "fit": "fit_response",
-    "G": "local_field_correction",
-    "stiffness": "stiffness_series",
-    "imaginary-time": "imaginary_time",
-    "cross-species": "cross_species_response",
-    "quadratic": "quadratic_response",
-    "response-function": "response_function",
-    "perturb": "perturb",
-}
-# What a derived analysis starts from. A variant after the colon takes the place of the first.
-_SOURCES = {"fit": ["reweight"], "G": ["response"], "stiffness": ["response", "reweight"]}
+# An argument is filled by the flag of its own name, but for these.
+_FLAGS = {"pairs": "pair", "terms": "term", "symmetrize": "no_symmetrize"}
+_MAX_INDICES = 10**5
 _WEIGHTED = re.compile(r"([+-]?)(?:(\d*\.?\d+)\*)?([^+*-]+)")
 Tables = dict[str, dict[str, Any]]
 
@@ -52,6 +42,20 @@ def integers(text: str) -> list[int]:
 
 def numbers(text: str) -> list[float]:
     return [float(part) for part in text.split(",")]
+
+
+def exchange_weights(text: str) -> list[float] | str:
+    return "auto" if text.strip().lower() == "auto" else numbers(text)
+
+
+def indices(text: str) -> list[int]:
+    """`0,1,4`, or `0:8` for 0 to 7."""
+    if ":" not in text:
+        return integers(text)
+    span = range(*(int(part) for part in text.split(":")))
+    if not 0 < len(span[: _MAX_INDICES + 1]) <= _MAX_INDICES:
+        raise ValueError(text)
+    return list(span)
 
 
 def triple(text: str) -> list[int]:
@@ -96,6 +100,15 @@ def joint_perturbation(text: str, labels: Sequence[str]) -> str | dict[str, floa
     return weights
 
 
+def analyses_help() -> str:
+    """A line for each name that `--analysis` takes."""
+    lines = []
+    for kind in KINDS.values():
+        variants = f"[:{'|:'.join(kind.variants)}]" if kind.variants else ""
+        lines.append(f"{kind.short + variants:<18}  {kind.summary}")
+    return "\n".join(lines)
+
+
 def analysis_tables(asked: Sequence[str], options: dict[str, Any], settings: Sequence[tuple]) -> Tables:
     """Each option goes to every analysis that takes it. One that none takes is a mistake."""
     tables: Tables = {}
@@ -117,16 +130,18 @@ def analysis_tables(asked: Sequence[str], options: dict[str, Any], settings: Seq
 
 def _add(tables: Tables, text: str) -> str:
     typed, _, variant = text.partition(":")
-    spellings = {kind.replace("_", "-"): short for short, kind in ANALYSES.items()}
+    by_short = {kind.short: kind for kind in KINDS.values()}
+    spellings = {kind.name.replace("_", "-"): kind.short for kind in KINDS.values()}
     typed = typed.replace("_", "-")
-    short = one_of("analysis", spellings.get(typed.lower(), typed), ANALYSES)
-    table: dict[str, Any] = {"kind": ANALYSES[short], "save": False}
-    if short in _SOURCES:
-        first, *others = _SOURCES[short]
+    short = one_of("analysis", spellings.get(typed.lower(), typed), by_short)
+    kind = by_short[short]
+    table: dict[str, Any] = {"kind": kind.name, "save": False}
+    if kind.takes:  # a variant takes the place of the first default source
+        first, *others = (giving(needed)[0].short for needed in kind.takes)
         table["of"] = [_add(tables, source) for source in (variant or first, *others)]
         variant = table["of"][0] if table["of"][0] != first else ""
     elif variant:
-        table["rule" if short == "imaginary-time" else "method"] = variant = variant.lower()
+        table["rule" if "rule" in kind.keys else "method"] = variant = variant.lower()
     name = f"{short}-{variant}" if variant else short
     tables.setdefault(name, table)
     return name
@@ -134,20 +149,18 @@ def _add(tables: Tables, text: str) -> str:
 
 def _offered(table: dict[str, Any], options: dict[str, Any]) -> dict[str, tuple[str, Any]]:
     """For each key of an analysis, the option that fills it and its value."""
-    from ..jobs.requests import KINDS
-
     kind = KINDS[table["kind"]]
-    by_key = {key: key for key in ("q_unit", "harmonics", "max_order", "perturbed", "q")}
-    by_key |= {"pairs": "pair", "terms": "term", "k": "at" if table["kind"] == "perturb" else "k"}
-    by_key |= {"q_max": "pair_max" if kind.grid == "pairs" else "q_max", "symmetrize": "no_symmetrize"}
-    if "method" not in kind.keys or table.get("method") == "reweight":
-        by_key["amplitudes"] = "amplitudes"
-    if kind.grid in table or "q_max" in table:  # from --set
-        del by_key["q"], by_key["pairs"], by_key["q_max"]
+    flags = {key: _FLAGS.get(key, key) for key in kind.keys} | dict(kind.flags)
+    if kind.grid == "pairs":
+        flags["q_max"] = "pair_max"
+    if "method" in flags and table.get("method") != "reweight":
+        flags.pop("amplitudes", None)
+    if kind.grid and (kind.grid in table or "q_max" in table):  # from --set
+        del flags[kind.grid], flags["q_max"]
     offered = {
-        key: (option, False if key == "symmetrize" else options[option])
-        for key, option in by_key.items()
-        if option in options and key in kind.keys
+        key: (flag, False if flag == "no_symmetrize" else options[flag])
+        for key, flag in flags.items()
+        if flag in options
     }
     if kind.grid in {*offered, *table}:
         offered.pop("q_max", None)
@@ -155,7 +168,6 @@ def _offered(table: dict[str, Any], options: dict[str, Any]) -> dict[str, tuple[
     elif kind.grid and "q_max" not in {*offered, *table}:
         offered["q_max"] = ("", DEFAULT_PAIR_MAX if kind.grid == "pairs" else DEFAULT_Q_MAX)
         offered.pop("q_unit", None)  # the default is in q_F
-    for key, label in (("terms", "perturb"), ("k", "response_function")):
-        if table["kind"] == label and key not in {*offered, *table}:
-            raise click.UsageError(f"{label.replace('_', '-')} needs --{by_key[key]}.")
+    if kind.requires and kind.requires not in {*offered, *table}:
+        raise click.UsageError(f"{kind.short} needs --{flags[kind.requires]}.")
     return offered

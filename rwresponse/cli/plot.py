@@ -6,23 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from ..analyses import FIGURES, describing
 from ..errors import InputError
 
 if TYPE_CHECKING:
     import xarray as xr
 
-# The variables that call for each figure, in order of precedence. They outlast an extrapolation in P or a
-# selection, which the attribute `kind` does not describe.
-_FIGURES = {
-    "health": ("trace",),
-    "local-field": ("G",),
-    "imaginary-time": ("F",),
-    "coefficients": ("chi", "harmonic"),
-    "density": ("density",),
-    "free-energy": ("amplitude",),
-    "quadratic-maps": ("chi2", "cos_theta"),
-    "cross-species": ("perturbed1", "q_norm"),
-}
 _OVERLAID = ("coefficients", "local-field")
 
 
@@ -45,7 +34,7 @@ def _wavevector(
 @click.option("--output", "-o", required=True, help="The image to write: .png, .pdf or .svg.")
 @click.option(
     "--figure",
-    type=click.Choice([*_FIGURES, "paths"], case_sensitive=False),
+    type=click.Choice([*FIGURES, "paths"], case_sensitive=False),
     help="What to draw.  [default: what suits RESULT; health for a store]",
 )
 @click.option("--q", callback=_wavevector, help="Index or triple (2,1,0) for density and free-energy.")
@@ -123,8 +112,10 @@ def _from_stores(sources: tuple[str, ...], figure: str) -> Any:
 
 
 def _suited_figure(results: "list[xr.Dataset]") -> str:
-    for figure, variables in _FIGURES.items():
-        present = all(name in result.variables for result in results for name in variables)
+    own = describing(results[0].attrs)[0]
+    made_by_it = own.name in (results[0].attrs.get("kind"), results[0].attrs.get("derived_from"))
+    for figure in [*([own.figure] if made_by_it and own.figure else []), *FIGURES]:
+        present = all(name in result.variables for result in results for name in FIGURES[figure])
         if present and (len(results) == 1 or figure != "imaginary-time"):
             return figure
     kinds = " with ".join(dict.fromkeys(f"{result.attrs.get('kind')!s:.40}" for result in results))

@@ -3,15 +3,12 @@
 import numpy as np
 import xarray as xr
 
+from ..analyses import describing
 from ..results import units_of
 from ..results.formatting import with_error
 from .options import printable
 
 _MOST_COLUMNS = 5
-_ESTIMATES = (
-    *("G", "S", "chi", "chi1", "chi2", "chi3", "chi3_first_harmonic", "chi4"),
-    *("free_energy", "free_energy_series", "induced_density", "density"),
-)
 _LEGS = ("n", "n1", "n2", "n3", "n4")
 Columns = dict[str, list[str]]
 
@@ -21,16 +18,14 @@ def mean_sign(result: xr.Dataset) -> str:
 
 
 def result_table(name: str, result: xr.Dataset, most_rows: int) -> str:
-    rows = (
-        "amplitude"
-        if result.attrs["kind"] == "perturb"
-        else next(d for d in ("q", "pair", "k") if d in result.dims)
-    )
+    kinds = describing(result.attrs)
+    rows = kinds[0].rows or next(dim for dim in ("q", "pair", "k") if dim in result.dims)
+    shown = dict.fromkeys(name for kind in kinds for name in kind.shown if f"{name}_error" in result)
     fixed = _fixed_labels(result, rows)
     part = result.sel(fixed).isel({rows: slice(most_rows)})
     columns = _row_labels(part, rows)
     estimates: Columns = {}
-    for variable in (variable for variable in _ESTIMATES if variable in result):
+    for variable in shown:
         estimates |= _estimate_columns(part, variable, rows)
     columns |= dict(list(estimates.items())[:_MOST_COLUMNS])
     widths = [max(map(len, [heading, *cells])) for heading, cells in columns.items()]
@@ -54,7 +49,7 @@ def _fixed_labels(result: xr.Dataset, rows: str) -> dict[str, object]:
     fixed: dict[str, object] = {}
     for dim in sorted(str(dim) for dim in result.dims if str(dim).startswith(("measured", "perturbed"))):
         labels = result[dim].values.tolist()
-        if result.attrs["kind"] == "cross_species_response":
+        if "q" in result.dims and "perturbed1" in result.dims:
             fixed[dim] = labels[0 if dim in ("measured", "perturbed1") else 1]
         else:
             fixed[dim] = "all" if "all" in labels else labels[0]

@@ -14,6 +14,7 @@ from typing import Any
 import filelock
 import xarray as xr
 
+from ..analyses import KINDS
 from ..errors import RwResponseError, StoreError
 from ..files import remove
 from ..results import check_destination, load_result, save_result
@@ -54,7 +55,7 @@ class Outputs:
         except (RwResponseError, OSError):
             objection = "cannot be read as a result"
         else:
-            if result.attrs.get("batch_fingerprint") == self._fingerprint(name):
+            if self._is_up_to_date(name, result):
                 return result
             if result.attrs.get("batch_owner") == self._owner(name):
                 return None
@@ -66,7 +67,7 @@ class Outputs:
     def save(self, name: str, result: xr.Dataset) -> None:
         provenance = {
             "batch_owner": self._owner(name),
-            "batch_fingerprint": self._fingerprint(name),
+            "batch_fingerprint": self._fingerprint(name, self._settings(name)),
             "batch_settings": json.dumps(self._settings(name), default=str),
             "batch_stores": json.dumps([recorded_location(self._job, each) for each in self._task.locations]),
             "batch_selection": json.dumps(self._selection()),
@@ -111,7 +112,30 @@ class Outputs:
         draws = chosen.draws and {key: getattr(chosen.draws, key) for key in ("start", "stop", "step")}
         return {"chains": chosen.chains, "draws": draws, "skip_damaged": chosen.skip_damaged}
 
-    def _fingerprint(self, name: str) -> str:
-        inputs = [self._digest, self._job.blocks, self._settings(name), sorted(self._job.requests[name].drop)]
-        floated = json.loads(json.dumps(inputs, default=str), parse_int=float)  # 2 and 2.0 are one setting
-        return hashlib.sha256(json.dumps(floated, sort_keys=True).encode()).hexdigest()[:32]
+    def _fingerprint(self, name: str, settings: dict[str, Any]) -> str:
+        inputs = [self._digest, self._job.blocks, settings, sorted(self._job.requests[name].drop)]
+        return hashlib.sha256(_canonical(inputs).encode()).hexdigest()[:32]
+
+    def _is_up_to_date(self, name: str, result: xr.Dataset) -> bool:
+        """An argument that the function has gained since changes nothing while it has its default."""
+        try:
+            recorded = json.loads(result.attrs["batch_settings"])
+            same_draws = result.attrs["batch_fingerprint"] == self._fingerprint(name, recorded)
+        except (KeyError, TypeError, ValueError):
+            return False
+        return same_draws and _chosen(recorded) == _chosen(self._settings(name))
+
+
+def _canonical(value: object) -> str:
+    floated = json.loads(json.dumps(value, default=str), parse_int=float)  # 2 and 2.0 are one setting
+    return json.dumps(floated, sort_keys=True)
+
+
+def _chosen(settings: dict[str, Any]) -> dict[str, Any]:
+    """The settings that differ from the function's defaults."""
+    defaults = KINDS[settings["kind"]].defaults if settings["kind"] in KINDS else {}
+    own = {key: _canonical(value) for key, value in settings.items() if key != "of"}
+    chosen = {
+        key: value for key, value in own.items() if key not in defaults or value != _canonical(defaults[key])
+    }
+    return {**chosen, "of": [_chosen(source) for source in settings.get("of", ())]}

@@ -4,66 +4,20 @@ import functools
 import graphlib
 import inspect
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import xarray as xr
-
 from .. import lattice
+from ..analyses import KINDS, Kind, giving
 from ..checks import one_of, positive_number, whole_number
-from ..derived.fit_response import fit_response
-from ..derived.local_field_correction import local_field_correction
-from ..derived.stiffness_series import stiffness_series
 from ..errors import InputError
-from ..estimators.cross_species_response import cross_species_response
-from ..estimators.imaginary_time import imaginary_time
-from ..estimators.perturb import perturb
-from ..estimators.quadratic_response import quadratic_response
-from ..estimators.response import response
-from ..estimators.response_function import response_function
-from ..estimators.reweight import reweight
 from ..system import Harmonic, System
 from .toml_tables import as_flag, as_table, as_texts, located, with_keys
 
 MAX_ANALYSES = 64
 _NAME = re.compile(r"\w[\w.+-]{0,63}")
-_NOT_DATA = ("run", "blocks", "compute", "log_weight", "observables", "independent")
 _OWN_KEYS = {"kind", "save", "drop", "only"}
-_COEFFICIENTS = ("response", "fit_response")
-
-
-@dataclass(frozen=True)
-class Kind:
-    """`grid` is the argument that `q_max` can fill. `sources` lists what each input result may be."""
-
-    function: Callable[..., xr.Dataset]
-    grid: str | None = None
-    sources: tuple[tuple[str, ...], ...] = ()
-
-    @property
-    def defaults(self) -> dict[str, Any]:
-        """The function's own arguments that data can give."""
-        parameters = list(inspect.signature(self.function).parameters.values())[len(self.sources) :]
-        return {each.name: each.default for each in parameters if each.name not in _NOT_DATA}
-
-    @property
-    def keys(self) -> list[str]:
-        return [*self.defaults, *(("q_max", "q_unit") if self.grid else ()), *["of"] * bool(self.sources)]
-
-
-KINDS = {
-    "response": Kind(response, "q"),
-    "reweight": Kind(reweight, "q"),
-    "imaginary_time": Kind(imaginary_time, "q"),
-    "cross_species_response": Kind(cross_species_response, "q"),
-    "quadratic_response": Kind(quadratic_response, "pairs"),
-    "response_function": Kind(response_function),
-    "perturb": Kind(perturb),
-    "fit_response": Kind(fit_response, sources=(("reweight", "perturb"),)),
-    "local_field_correction": Kind(local_field_correction, sources=((*_COEFFICIENTS, "imaginary_time"),)),
-    "stiffness_series": Kind(stiffness_series, sources=(_COEFFICIENTS, ("reweight",))),
-}
 _GRIDS = {"q": lattice.wavevectors, "pairs": lattice.wavevector_pairs}
 
 
@@ -102,14 +56,21 @@ def parse_requests(tables: object) -> dict[str, Request]:
         with located(f"analysis {name!r:.80}"):
             requests[name] = _parse(name, table, list(tables))
     for name, request in requests.items():
-        for source, allowed in zip(request.of, KINDS[request.kind].sources, strict=True):
-            if requests[source].kind not in allowed:
+        for source, needed in zip(request.of, KINDS[request.kind].takes, strict=True):
+            origin = requests[source]
+            for _ in requests:  # through extrapolations, which may go round in a circle
+                origin = origin if KINDS[origin.kind].shown else requests[origin.of[0]]
+            if KINDS[origin.kind] not in giving(needed):
                 raise InputError(
-                    f"analysis {name!r} needs a result of {' or '.join(allowed)}, "
-                    f"but {source!r} is one of {requests[source].kind}"
+                    f"analysis {name!r} needs a result of {_choices(needed)}, "
+                    f"but {source!r} is one of {origin.kind}"
                 )
     order = graphlib.TopologicalSorter({name: request.of for name, request in requests.items()})
     return {name: requests[name] for name in order.static_order()}
+
+
+def _choices(needed: str) -> str:
+    return " or ".join(kind.name for kind in giving(needed))
 
 
 def with_sources(requests: Requests, names: Iterable[str], known: Iterable[str] = ()) -> dict[str, Request]:
@@ -134,8 +95,8 @@ def _parse(name: str, table: object, names: list[str]) -> Request:
     given = with_keys("an analysis", table, [*kind.keys, *sorted(_OWN_KEYS)])
     own = {key: given.pop(key) for key in (*_OWN_KEYS, "of") if key in given}
     sources = tuple(one_of("analysis", source, names) for source in as_texts("of", own.get("of", [])))
-    if len(sources) != len(kind.sources):
-        wanted = ", then ".join(f"an analysis of {' or '.join(allowed)}" for allowed in kind.sources)
+    if len(sources) != len(kind.takes):
+        wanted = ", then ".join(f"an analysis of {_choices(needed)}" for needed in kind.takes)
         raise InputError(f"`of` must name {wanted}")
     return Request(
         label,
@@ -150,7 +111,7 @@ def _parse(name: str, table: object, names: list[str]) -> Request:
 def _options(kind: Kind, given: dict[str, Any]) -> dict[str, Any]:
     options = kind.defaults | given
     for key, default in kind.defaults.items():
-        if isinstance(default, bool):
+        if isinstance(default, bool) or (key == "forces" and key in given):
             as_flag(key, options[key])
     if kind.grid:
         if (kind.grid in given) == ("q_max" in given) or ("q_unit" in given and "q_max" not in given):

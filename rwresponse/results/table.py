@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from ..analyses import describing
 from ..checks import one_of, whole_number
 from ..errors import InputError
 from ..files import PathLike, staged
@@ -16,7 +17,6 @@ from .dataset import check_result
 
 MAX_ROWS = 10_000_000
 _ROWS_AT_ONCE = 20_000
-_MAIN_ESTIMATES = ("G", "F", "chi", "free_energy_series", "density", "chi2")
 # Spreadsheets in many locales also start a new cell after a semicolon or a tab.
 _FORMULA_START = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@＝＋－＠])")
 
@@ -51,8 +51,10 @@ def export_table(
 def estimate_names(result: xr.Dataset) -> list[str]:
     """The variables that have an error, the main one first and the mean sign last."""
     names = sorted(str(name) for name in result.data_vars if f"{name}_error" in result)
-    rank = {name: place for place, name in enumerate(_MAIN_ESTIMATES)} | {"mean_sign": 99}
-    return sorted(names, key=lambda name: rank.get(name, len(_MAIN_ESTIMATES)))
+    mains = [kind.main or kind.shown[0] for kind in describing(result.attrs)]
+    return sorted(
+        names, key=lambda name: (name == "mean_sign", mains.index(name) if name in mains else len(mains))
+    )
 
 
 def chosen_variable(result: xr.Dataset, variable: str | None) -> str:

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 import rwresponse as rw
+from rwresponse.analyses import KINDS
 from rwresponse.cli import notation
-from rwresponse.jobs.requests import KINDS, parse_requests
+from rwresponse.jobs.requests import parse_requests
 from rwresponse.results.formatting import with_error
 from rwresponse.units import ANGSTROM, EV
 from tests.jobs import support
@@ -104,7 +105,7 @@ def test_options_reach_the_analyses_that_take_them():
     pair, term = notation.triples("1,0,0:0,-1,0"), notation.term("1,0,0:up:-0.5")
     options = {"pair": [pair], "k": [pair], "term": [term, notation.term("0,1,0")], "at": [[1, 1, 0]]}
     options |= {"amplitudes": AMPLITUDES, "no_symmetrize": True}
-    asked = [*notation.ANALYSES, "quadratic:reweight", "Quadratic_Response:ITCF", "fit:perturb"]
+    asked = [*KINDS, "quadratic:reweight", "Quadratic_Response:ITCF", "fit:perturb"]
     requests = parse_requests(notation.analysis_tables(asked, options, []))
     assert {request.kind for request in requests.values()} == set(KINDS)
     given = {name: request.bound(support.SYSTEM).keywords for name, request in requests.items()}

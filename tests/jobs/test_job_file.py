@@ -7,8 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rwresponse as rw
+from rwresponse.analyses import KINDS
 from rwresponse.jobs.job import read_job
-from rwresponse.jobs.requests import KINDS, parse_requests
+from rwresponse.jobs.requests import parse_requests
 from rwresponse.jobs.tasks import Task, find_tasks, recorded_location, share
 from tests.jobs.support import RESPONSE, ROOT, write_job
 
