@@ -19,9 +19,9 @@ from ..ensemble.survey import Survey, take_survey
 from ..errors import InputError
 from ..runs.frames import check_real
 from ..system import System
-from .containers import container_kind
 from .facts import Paths, Trajectory
-from .text import Lines, as_text
+from .formats.containers import container_kind
+from .text.lines import Lines, as_text
 
 _SAME_SYSTEM = 1e-5
 

@@ -14,15 +14,15 @@ import numpy as np
 
 from ..errors import InputError
 from ..units import DALTON
-from .arrays import open_arrays
-from .bead_file import first_frame
-from .bead_paths import describe_beads
-from .bead_sets import BeadSet, check_beads, find_bead_sets, only_set, visible_files
-from .containers import container_kind, from_memory, open_container
+from .beads.joining import describe_beads
+from .beads.sets import BeadSet, check_beads, find_bead_sets, only_set, visible_files
 from .facts import Given, Trajectory, listed
-from .ipi import open_ipi
-from .lammps import open_lammps
-from .simpimc import is_simpimc, open_simpimc
+from .formats.arrays import open_arrays
+from .formats.containers import container_kind, from_memory, open_container
+from .formats.ipi.opening import open_ipi
+from .formats.lammps.opening import open_lammps
+from .formats.simpimc import is_simpimc, open_simpimc
+from .text.frames import first_frame
 
 _READABLE = (
     "one xyz, extended xyz or LAMMPS dump file for each bead, simpimc's HDF5, or arrays in npy, npz, HDF5, "

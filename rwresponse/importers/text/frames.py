@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..checks import whole_number
-from ..errors import InputError
-from ..system import MAX_PARTICLES
+from ...checks import whole_number
+from ...errors import InputError
+from ...system import MAX_PARTICLES
 from .layouts import Dialect, Header, Layout
-from .text import CutShortError, Lines, as_text
+from .lines import CutShortError, Lines, as_text
 
 # The columns of a parsed frame: x, y and z come first.
 _LABEL, _IDENTIFIER, _MASS = 3, 4, 5

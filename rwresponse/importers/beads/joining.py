@@ -13,10 +13,10 @@ from typing import IO
 
 import numpy as np
 
-from ..errors import InputError
-from .bead_file import FirstFrame, Record, read_blocks
-from .bead_sets import BeadSet
-from .facts import Paths, Trajectory, Workspace, listed, wrap
+from ...errors import InputError
+from ..facts import Paths, Trajectory, Workspace, listed, wrap
+from ..text.frames import FirstFrame, Record, read_blocks
+from .sets import BeadSet
 
 Selector = Callable[[np.ndarray | None], np.ndarray]
 """From the steps that all beads have, says which frames to keep."""

@@ -9,7 +9,7 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from ..errors import InputError
+from ...errors import InputError
 
 MAX_LINE_BYTES = 2**24
 _READ_BYTES = 2**20

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
-from ..units import KELVIN
-from .bead_file import first_frame
-from .bead_paths import describe_beads, load_beads
-from .bead_sets import BeadSet, check_beads, only_set, plain_name, visible_files
-from .facts import Given, Paths, Trajectory, Workspace
-from .ipi_properties import SIGN, Column, column_names, read_column
-from .ipi_settings import Settings, find_settings
+from ....errors import InputError
+from ....units import KELVIN
+from ...beads.joining import describe_beads, load_beads
+from ...beads.sets import BeadSet, check_beads, only_set, plain_name, visible_files
+from ...facts import Given, Paths, Trajectory, Workspace
+from ...text.frames import first_frame
+from .properties import SIGN, Column, column_names, read_column
+from .settings import Settings, find_settings
 
 # Half the last of the five decimals that an xyz header gives to the cell, and the error of i-PI's ångström.
 _CELL_ROUNDING, _UNIT_ROUNDING = 5.1e-6, 1e-7

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rwresponse as rw
-from rwresponse.importers.simpimc import parity
+from rwresponse.importers.formats.simpimc import parity
 from tests.importers.writers import BOHR, HELIUM, assert_holds, imported, remarks, ring_polymers
 
 CHAINS = np.stack([ring_polymers(20, 4, 3, seed) for seed in (1, 2)])

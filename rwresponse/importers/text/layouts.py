@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from .text import Lines
+from .lines import Lines
 
 Triple = tuple[float, float, float]
 # i-PI's cubic cells carry off-diagonal noise near 1e-16, and angles have five decimals.

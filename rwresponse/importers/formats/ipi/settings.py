@@ -8,10 +8,10 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from ..errors import InputError
-from .facts import Trajectory
-from .ipi_units import default_mass, ipi_unit
-from .text import head
+from ....errors import InputError
+from ...facts import Trajectory
+from ...text.ipi_units import default_mass, ipi_unit
+from ...text.lines import head
 
 MAX_XML_BYTES = 2**28
 _CONFINING_SURFACES = (

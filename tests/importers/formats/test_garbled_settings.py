@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import rwresponse as rw
 from rwresponse.importers.facts import Given
-from rwresponse.importers.ipi_properties import SIGN, read_column
+from rwresponse.importers.formats.ipi.properties import SIGN, read_column
 from rwresponse.importers.sources import open_sources
 from rwresponse.importers.species import build_system
 from tests.importers.writers import SAMPLES

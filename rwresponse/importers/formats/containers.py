@@ -14,8 +14,8 @@ import h5py
 import numpy as np
 import xarray as xr
 
-from ..errors import InputError
-from .facts import Workspace
+from ...errors import InputError
+from ..facts import Workspace
 
 _MAGIC = {
     b"\x93NUMPY": "npy",

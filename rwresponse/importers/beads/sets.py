@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..errors import InputError
-from .bead_file import first_layout
-from .facts import listed
-from .lammps_dump import DUMP, looks_like_dump
-from .layouts import Dialect, Layout
-from .text import head
-from .xyz import XYZ, looks_like_xyz
+from ...errors import InputError
+from ..facts import listed
+from ..text.dump import DUMP, looks_like_dump
+from ..text.frames import first_layout
+from ..text.layouts import Dialect, Layout
+from ..text.lines import head
+from ..text.xyz import XYZ, looks_like_xyz
 
 _DIGITS = re.compile(r"(\d+)", re.ASCII)
 # CP2K's files say what they hold in their names alone.

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import constants
 
-from ..units import ANGSTROM, DALTON, KELVIN
-from .bead_file import first_frame
-from .bead_paths import describe_beads
-from .bead_sets import BeadSet, check_beads, only_set, visible_files
-from .facts import Given, Trajectory, listed
-from .lammps_script import Script, find_scripts, number
+from ....units import ANGSTROM, DALTON, KELVIN
+from ...beads.joining import describe_beads
+from ...beads.sets import BeadSet, check_beads, only_set, visible_files
+from ...facts import Given, Trajectory, listed
+from ...text.frames import first_frame
+from .script import Script, find_scripts, number
 
 _KILOGRAM = 1 / constants.electron_mass
 # Bohr per length unit and electron masses per mass unit. All these styles give temperatures in kelvin.

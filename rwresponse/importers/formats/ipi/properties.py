@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
-from .bead_paths import surviving
-from .text import Lines, as_text, head
+from ....errors import InputError
+from ...beads.joining import surviving
+from ...text.lines import Lines, as_text, head
 
 SIGN = "fermionic_sign"
 _COLUMN = re.compile(

@@ -2,8 +2,8 @@
 
 import math
 
-from ..errors import InputError
-from ..units import ANGSTROM, DALTON, EV, KELVIN
+from ...errors import InputError
+from ...units import ANGSTROM, DALTON, EV, KELVIN
 
 _ATOMIC = dict.fromkeys(("", "automatic", "atomic_unit"), 1.0)
 _JOULE_PER_MOLE = KELVIN / 8.314462618

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from .text import head
+from ...text.lines import head
 
 MAX_SCRIPT_BYTES = 2**22
 _VARIABLE = re.compile(r"\$\{(\w+)\}|\$(\w)")

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..units import ANGSTROM
+from ...errors import InputError
+from ...units import ANGSTROM
 from .ipi_units import ipi_unit
 from .layouts import TILT_TOLERANCE, Dialect, Header, Layout, Triple
-from .text import CutShortError, Lines, as_text
+from .lines import CutShortError, Lines, as_text
 
 _NUMBER = rb"\s*\"?([-+]?\d+\.?\d*(?:e[-+]?\d+)?)"
 _STEP = re.compile(rb"step:" + _NUMBER)

@@ -6,8 +6,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from ..errors import InputError
-from .facts import Given, Paths, Trajectory, Workspace, wrap
+from ...errors import InputError
+from ..facts import Given, Paths, Trajectory, Workspace, wrap
 
 _ELECTRON_LAMBDA = 0.5
 _BLOCK_DUMPS = 4096

@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rwresponse as rw
-from rwresponse.importers import table
-from rwresponse.importers.bead_file import Record, first_frame, read_blocks
-from rwresponse.importers.lammps_dump import DUMP
-from rwresponse.importers.xyz import XYZ
+from rwresponse.importers.text import table
+from rwresponse.importers.text.dump import DUMP
+from rwresponse.importers.text.frames import Record, first_frame, read_blocks
+from rwresponse.importers.text.xyz import XYZ
 from tests.importers.writers import (
     HELIUM,
     assert_holds,

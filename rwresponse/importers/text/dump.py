@@ -4,9 +4,9 @@ import math
 import re
 from functools import lru_cache
 
-from ..errors import InputError
+from ...errors import InputError
 from .layouts import TILT_TOLERANCE, Dialect, Header, Layout
-from .text import CutShortError, Lines, as_text
+from .lines import CutShortError, Lines, as_text
 
 _COORDINATE_STYLES = ("u", "", "su", "s")
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..runs.frames import check_real
-from ..system import System
-from ..units import unit_size
+from ...errors import InputError
+from ...runs.frames import check_real
+from ...system import System
+from ...units import unit_size
+from ..facts import Given, Paths, Trajectory, Workspace, listed, wrap
 from .containers import Container, Entry
-from .facts import Given, Paths, Trajectory, Workspace, listed, wrap
 
 _ORDER = ("draw", "slice", "particle", "xyz")
 _SYNONYMS = {

@@ -1,0 +1,1 @@
+"""The codes whose output can be imported."""

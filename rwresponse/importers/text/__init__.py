@@ -1,0 +1,1 @@
+"""Text files, and the frames of xyz, LAMMPS dump and pdb files."""
