@@ -41,12 +41,34 @@ class BulkGas:
         else:
             slope = density * np.exp(-lowering)
         self._table = PPoly.from_spline(make_interp_spline(lowering, slope, k=5))
+        # The density against the momentum x along k, fine enough for the poles at the first frequency.
+        step = 0.25 / math.sqrt(self._reach)
+        self._momenta = np.arange(step / 2, math.sqrt(self._reach), step)
+        kinetic = self._momenta**2
+        along = np.logaddexp(0, eta - kinetic) / cube if statistics == "fermi" else density * np.exp(-kinetic)
+        self._density_along = along * step / math.sqrt(math.pi)
         nodes, weights = roots_legendre(48 + 4 * math.ceil(max(eta, 0)))
         self._nodes, self._weights = (nodes + 1) / 2, weights / 2
 
     def linear(self, k: np.ndarray) -> np.ndarray:
         """The Lindhard function."""
         return -self.beta * self._along_side(self._energy(k), lambda lowering, _: self._slope(lowering))
+
+    def matsubara(self, k: np.ndarray, frequency: np.ndarray) -> np.ndarray:
+        """The Lindhard function at ω_l, for arrays of one shape: −β ∫ n 2Δ / (Δ² + (2πl)²) off l = 0."""
+        value, moving = np.empty(k.shape), frequency != 0
+        value[~moving] = self.linear(k[~moving])
+        energies, squares = self._energy(k[moving])[:, None], (2 * math.pi * frequency[moving, None]) ** 2
+        total = np.empty(len(energies))
+        batch = _NODES_PER_BATCH // len(self._momenta)
+        for start in range(0, len(total), batch):
+            energy, square = energies[start : start + batch], squares[start : start + batch]
+            # Opposite momenta go together, as they would cancel at small k.
+            forward, backward = (energy + sign * 2 * np.sqrt(energy) * self._momenta for sign in (1, -1))
+            pair = 4 * energy / (forward**2 + square) * (forward * backward + square) / (backward**2 + square)
+            total[start : start + batch] = pair @ self._density_along
+        value[moving] = -self.beta * total
+        return value
 
     def quadratic(self, k1: np.ndarray, k2: np.ndarray, cosine: np.ndarray) -> np.ndarray:
         """χ₀⁽²⁾, for arrays of one shape."""

@@ -9,6 +9,13 @@ from ..system import System
 _MAX_WEIGHT = 1e150  # its square must fit a float
 
 
+def exchange_weight(xi: object) -> float:
+    weight = finite_number("xi", xi)
+    if abs(weight) > 1:
+        raise InputError(f"xi must lie between -1, for fermions, and 1, for bosons, not at {weight:g}")
+    return weight
+
+
 def sampling_weight(xi: object, system: System) -> float:
     """The ξ at which paths can be drawn, and then reweighted to fermions."""
     weight = finite_number("xi", xi)

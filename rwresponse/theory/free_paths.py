@@ -9,6 +9,7 @@ from ..checks import whole_number
 from ..errors import InputError
 from ..runs import Run
 from ..system import Species, System
+from .exchange_weight import require_finite_weights, sampling_weight
 
 MAX_BEADS = 100_000_000
 MAX_EXCHANGING = 5000
@@ -16,7 +17,7 @@ _BEADS_PER_BATCH = 500_000
 _GAUSSIAN_REACH = 9
 
 
-def sample_ideal(system: System, *, slices: int, chains: int, draws: int, seed: int) -> Run:
+def sample_ideal(system: System, *, slices: int, chains: int, draws: int, seed: int, xi: float = 1.0) -> Run:
     """Draw exactly distributed, independent paths of free particles, with their sign and permutation.
 
     The exact answers for such a run come from `IdealGas(system, slices)`.
@@ -27,15 +28,23 @@ def sample_ideal(system: System, *, slices: int, chains: int, draws: int, seed: 
         chains: The number of chains. All draws are independent, within a chain too.
         draws: The number of draws in each chain.
         seed: The same seed gives the same run, and more chains leave the first ones unchanged.
+        xi: The weight 0 < ξ ≤ 1 of each pair exchange of fermions in the draws, as in `sample`. The sign is
+            (−1/ξ)^exchanges, so the run is still one of fermions, and an estimator's `xi` gives any other.
 
     Returns:
         A run held in memory, at 12 bytes a bead. The limits are 10⁸ beads (chains × draws × slices ×
         particles) and 5000 fermions or bosons in a species.
+
+    Examples:
+        >>> free = rw.electron_gas(rs=3, theta=1, n=4, interacting=False)
+        >>> run = rw.theory.sample_ideal(free, slices=4, chains=2, draws=500, seed=1)
+        >>> abs(float(run.series("sign").mean()) - rw.theory.IdealGas(free).mean_sign()) < 0.1
+        True
     """
     _require_free_particles(system)
     slices, chains = whole_number("slices", slices), whole_number("chains", chains)
     draws, seed = whole_number("draws", draws), whole_number("seed", seed, low=0)
-    beads = slices * system.particles
+    xi, beads = sampling_weight(xi, system), slices * system.particles
     if chains * draws * beads > MAX_BEADS:
         raise InputError(
             f"chains × draws × slices × particles is {chains * draws * beads:,}, past the limit of "
@@ -47,7 +56,7 @@ def sample_ideal(system: System, *, slices: int, chains: int, draws: int, seed: 
     batch = max(1, _BEADS_PER_BATCH // beads)
     generators = np.random.default_rng(seed).spawn(chains)
     for member, end in zip(system.species, np.cumsum(system.counts), strict=True):
-        cycles, own = _Cycles(system, member), slice(end - member.count, end)
+        cycles, own = _Cycles(system, member, xi), slice(end - member.count, end)
         for chain, rng in enumerate(generators):
             for start in range(0, draws, batch):
                 part = slice(start, min(start + batch, draws))
@@ -56,7 +65,8 @@ def sample_ideal(system: System, *, slices: int, chains: int, draws: int, seed: 
                 positions[chain, part, :, own] = paths.transpose(0, 2, 1, 3)
                 permutation[chain, part, own] = own.start + successors
                 if member.statistics == "fermi":
-                    sign[chain, part] *= (-1.0) ** (member.count - np.count_nonzero(lengths, axis=1))
+                    sign[chain, part] *= (-1 / xi) ** (member.count - np.count_nonzero(lengths, axis=1))
+    require_finite_weights(sign)
     return Run.from_arrays(positions, system, sign=sign, permutation=permutation)
 
 
@@ -76,14 +86,16 @@ def _require_free_particles(system: System) -> None:
 
 
 class _Cycles:
-    """The permutation cycles of one species, under the bosonic (unsigned) weight."""
+    """The permutation cycles of one species, under the unsigned weight: ξ^exchanges for fermions."""
 
-    def __init__(self, system: System, member: Species) -> None:
+    def __init__(self, system: System, member: Species, xi: float) -> None:
         self.box = np.array(system.box)
         self.count = member.count
         self.spread = system.beta / member.mass  # variance of a free displacement in the time β
         longest = 1 if member.statistics == "boltzmann" else member.count
         self.log_traces = np.array([self._log_trace(length) for length in range(1, longest + 1)])
+        if member.statistics == "fermi":
+            self.log_traces += math.log(xi) * np.arange(longest)
         self.log_partition = np.zeros(longest + 1)
         for n in range(1, longest + 1):
             self.log_partition[n] = logsumexp(self._log_length_weights(n)) - math.log(n)

@@ -1,6 +1,9 @@
 """The exact canonical ideal gas, at the same N and P as a run."""
 
+from __future__ import annotations
+
 import math
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -12,6 +15,8 @@ from ..lattice import as_triples
 from ..system import ALL, Harmonic, System
 from . import loops
 from .canonical import project
+from .exchange_weight import exchange_weight
+from .frequencies import matsubara_indices
 from .plane_waves import PlaneWaves, plane_waves
 from .transfer_matrix import PerturbedGas, perturbed_gas
 
@@ -29,9 +34,19 @@ class IdealGas:
         system: Its charges are ignored. It must have no `external` potential: pass potentials to
             `free_energy` and `density`.
         slices: The number of slices P of the primitive factorisation, or None for P = ∞.
+        xi: The weight of each pair exchange of the fermion species, from −1, their own, over 0, which is no
+            exchange, to 1, that of bosons. Other species keep their statistics.
+
+    Examples:
+        >>> system = rw.electron_gas(rs=3.23, theta=1, n=14)
+        >>> for xi in (-1, 0, 1):
+        ...     print(rw.theory.IdealGas(system, slices=50, xi=xi).response([1, 0, 0]).round(4))
+        [-0.03]
+        [-0.0357]
+        [-0.0428]
     """
 
-    def __init__(self, system: System, slices: int | None = None) -> None:
+    def __init__(self, system: System, slices: int | None = None, xi: float = -1.0) -> None:
         if not isinstance(system, System):
             raise InputError(f"system must be a System, not {system!r:.80}")
         if system.external:
@@ -41,18 +56,25 @@ class IdealGas:
             )
         self.system = system
         self.slices = None if slices is None else whole_number("slices", slices, high=MAX_SLICES)
+        self.xi = exchange_weight(xi)
 
     def __repr__(self) -> str:
-        return f"IdealGas({self.system!r}, slices={self.slices})"
+        weight = "" if self.xi == -1 else f", xi={self.xi}"
+        return f"IdealGas({self.system!r}, slices={self.slices}{weight})"
 
     def mean_sign(self) -> float:
-        """The mean sign of the paths, Z_Fermi / Z_Bose. It does not depend on P."""
+        """The mean sign of the paths, Z(ξ) / Z(|ξ|), or Z_Fermi / Z_Bose. It does not depend on P.
+
+        Examples:
+            >>> round(rw.theory.IdealGas(rw.electron_gas(rs=3.23, theta=1, n=14)).mean_sign(), 4)
+            0.0404
+        """
         log_sign = 0.0
         for member in self.system.species:
-            if member.statistics == "fermi":
-                waves = plane_waves(self.system, member)
-                bosons = project(waves.exponents(waves.thermal_states), member.count, "bose")
-                log_sign += waves.projection.log_partition - bosons.log_partition
+            if member.statistics == "fermi" and self.xi < 0:
+                waves = plane_waves(self.system, member, self.xi)
+                unsigned = project(waves.exponents(waves.thermal_states), member.count, self.xi)
+                log_sign += waves.projection.log_partition - unsigned.log_partition
         return math.exp(log_sign)
 
     def response(
@@ -67,7 +89,13 @@ class IdealGas:
             species: The species that is perturbed and measured.
 
         Returns:
-            One value for each triple, with shape (n,). It is zero for an order that symmetry forbids.
+            One value for each triple, with shape (n,), in 1/(bohr³ hartree^order). It is zero for an order
+            that symmetry forbids.
+
+        Examples:
+            >>> gas = rw.theory.IdealGas(rw.electron_gas(rs=3.23, theta=1, n=14), slices=50)
+            >>> gas.response([[1, 0, 0], [1, 1, 0]], harmonic=2).round(4)
+            array([0.0519, 0.0433])
         """
         triples = as_triples(q)
         harmonic = whole_number("harmonic", harmonic, high=MAX_ORDER)
@@ -78,6 +106,29 @@ class IdealGas:
             species, triples, lambda waves, n: loops.harmonic_response(waves, self.slices, n, harmonic, power)
         )
 
+    def matsubara_response(
+        self, q: ArrayLike, frequencies: ArrayLike = range(8), species: str = ALL
+    ) -> np.ndarray:
+        """χ(q, iω_l) = −β ⟨|ρ_q,l|²⟩ / Ω at the Matsubara frequencies ω_l = 2πl/β.
+
+        Args:
+            q: Integer triples, of shape (n, 3), or one triple.
+            frequencies: The whole numbers l, from 0 to P/2. l = 0 gives `response`.
+            species: The species that is perturbed and measured.
+
+        Returns:
+            An array of shape (n, frequencies), in 1/(bohr³ hartree).
+
+        Examples:
+            >>> gas = rw.theory.IdealGas(rw.electron_gas(rs=3.23, theta=1, n=14))
+            >>> gas.matsubara_response([2, 0, 0], range(3)).round(4)
+            array([[-0.0235, -0.0037, -0.0012]])
+        """
+        indices = np.ravel(matsubara_indices("frequencies", frequencies, self.slices))
+        return self._sum(
+            species, as_triples(q), lambda waves, n: loops.matsubara_response(waves, self.slices, n, indices)
+        )
+
     def quadratic_response(self, pairs: ArrayLike, species: str = ALL) -> np.ndarray:
         """χ⁽²⁾(q₁, q₂). It is zero where q₁ + q₂ = 0, because the particle number is fixed.
 
@@ -86,7 +137,12 @@ class IdealGas:
             species: The species that is perturbed and measured.
 
         Returns:
-            One value for each pair, with shape (n,).
+            One value for each pair, with shape (n,), in 1/(bohr³ hartree²).
+
+        Examples:
+            >>> gas = rw.theory.IdealGas(rw.electron_gas(rs=3.23, theta=1, n=14))
+            >>> gas.quadratic_response([[1, 0, 0], [0, 1, 0]]).round(4)
+            array([0.0545])
         """
         array = np.asarray(pairs)
         if array.ndim not in (2, 3) or array.shape[-2:] != (2, 3):
@@ -97,7 +153,13 @@ class IdealGas:
         )
 
     def free_energy(self, potentials: Harmonic | Sequence[Harmonic]) -> float:
-        """The total F − F₀ under the sum of the potentials, in hartree, at any strength."""
+        """The total F − F₀ under the sum of the potentials, in hartree, at any strength.
+
+        Examples:
+            >>> gas = rw.theory.IdealGas(rw.electron_gas(rs=3.23, theta=1, n=14))
+            >>> round(gas.free_energy(rw.Harmonic((1, 0, 0), amplitude=0.05)), 4)
+            -0.1467
+        """
         states = self._perturbed(potentials, ALL)
         change = sum(waves.projection.log_partition - state.log_partition for waves, state in states)
         return float(change) / self.system.beta
@@ -114,6 +176,11 @@ class IdealGas:
 
         Returns:
             One value for each triple, with shape (n,), in 1/bohr³.
+
+        Examples:
+            >>> gas = rw.theory.IdealGas(rw.electron_gas(rs=3.23, theta=1, n=14))
+            >>> gas.density(rw.Harmonic((1, 0, 0), amplitude=0.05), [[1, 0, 0], [2, 0, 0]]).round(5)
+            array([-0.00147,  0.00013])
         """
         triples = as_triples(k)
         modes = np.zeros(len(triples))
@@ -122,14 +189,12 @@ class IdealGas:
         return modes / self.system.volume
 
     def _sum(
-        self, species: str, items: np.ndarray, value: Callable[[PlaneWaves, np.ndarray], float]
+        self, species: str, items: np.ndarray, value: Callable[[PlaneWaves, np.ndarray], float | np.ndarray]
     ) -> np.ndarray:
         covered = zip(self.system.species, self.system.species_weights(species), strict=True)
-        members = [plane_waves(self.system, member) for member, weight in covered if weight]
-        total = np.zeros(len(items))
-        for waves in dict.fromkeys(members):
-            total += members.count(waves) * np.array([value(waves, item) for item in items])
-        return total / self.system.volume
+        members = Counter(plane_waves(self.system, member, self.xi) for member, weight in covered if weight)
+        parts = [alike * np.array([value(waves, item) for item in items]) for waves, alike in members.items()]
+        return np.sum(parts, axis=0) / self.system.volume
 
     def _perturbed(
         self, potentials: Harmonic | Sequence[Harmonic], species: str
@@ -142,5 +207,5 @@ class IdealGas:
         for index in np.flatnonzero(self.system.species_weights(species)):
             terms = tuple((term.q, term.amplitude) for term, weights in felt if weights[index])
             if terms:
-                waves = plane_waves(self.system, self.system.species[index])
+                waves = plane_waves(self.system, self.system.species[index], self.xi)
                 yield waves, perturbed_gas(waves, self.slices, terms)

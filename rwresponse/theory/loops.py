@@ -8,6 +8,7 @@ or Bose function at finite P, with no division by differences of energies, so de
 
 import itertools
 import math
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -18,6 +19,7 @@ from .plane_waves import PlaneWaves
 MAX_NONLINEAR_DEGENERACY = 20
 _CONTINUOUS_SLICES = 2**32
 _LOOPS_PER_BATCH = 1024
+_CYCLE_REACH = 50.0  # a cycle with a larger sum of βK over its turns has no weight
 
 
 def harmonic_response(
@@ -51,6 +53,25 @@ def quadratic_response(waves: PlaneWaves, slices: int | None, pair: np.ndarray) 
     return float((waves.projection.weights @ _loop_sum(waves, slices, pair[None])).real)
 
 
+def matsubara_response(
+    waves: PlaneWaves, slices: int | None, q: np.ndarray, frequencies: np.ndarray
+) -> np.ndarray:
+    """Ω·χ(q, iω_l) for each l. Off l = 0 no loop is degenerate, so the mean occupations are enough.
+
+    With Δ = β(ε_k+q − ε_k), it is −β Σ_k n_k sinh(Δ/P) / (P (cosh(Δ/P) − cos(2πl/P))).
+    """
+    count, moving = slices or _CONTINUOUS_SLICES, frequencies != 0
+    before = waves.exponents(waves.thermal_states)
+    gaps, index = np.unique(waves.exponents(waves.thermal_states + q) - before, return_inverse=True)
+    tangent, angles = np.tanh(gaps / (2 * count)), np.pi * frequencies[moving] / count
+    weights = -waves.beta / count * np.bincount(index, waves.occupations) * tangent
+    values = np.empty(len(frequencies))
+    values[moving] = [np.sum(weights / (math.sin(a) ** 2 + (tangent * math.cos(a)) ** 2)) for a in angles]
+    if not moving.all():
+        values[~moving] = harmonic_response(waves, slices, q, 1, 1)
+    return values
+
+
 @lru_cache(maxsize=4096)
 def _walks(
     waves: PlaneWaves, slices: int | None, q: tuple[int, ...], harmonic: int, order: int
@@ -66,14 +87,40 @@ def _loop_sum(waves: PlaneWaves, slices: int | None, walks: np.ndarray) -> np.nd
             f"β·E_F is {waves.fermi_level:.3g}, past the limit of {MAX_NONLINEAR_DEGENERACY} "
             "for the exact nonlinear response"
         )
-    exponents, repeats = _distinct_columns(np.hstack([_thermal_loops(waves, steps) for steps in walks]))
-    projection = waves.projection
+    projection, factor = waves.projection, (-waves.beta) ** walks.shape[1]
+    if waves.eta <= 0:  # Σ_j ξ^(j−1) z^j T^j has no signs, and its traces are the same at every ξ
+        key = tuple(tuple(map(tuple, walk)) for walk in walks.tolist())
+        traces = _cycle_traces(replace(waves, eta=0.0), slices, key)
+        fugacities = math.exp(projection.log_fugacity) * projection.phases
+        return factor * fugacities * np.polynomial.polynomial.polyval(-waves.eta * fugacities, traces)
+    exponents, repeats = _distinct_loops(waves, walks)
     total = np.zeros_like(projection.phases)
     for start in range(0, len(repeats), _LOOPS_PER_BATCH):
         part = slice(start, start + _LOOPS_PER_BATCH)
         transfer = _transfer_matrix(exponents[:, part] - projection.log_fugacity, slices)
         total += _occupation_corner(transfer, projection.phases[:, None], projection.eta) @ repeats[part]
-    return (-waves.beta) ** walks.shape[1] * total
+    return factor * total
+
+
+@lru_cache(maxsize=4096)
+def _cycle_traces(waves: PlaneWaves, slices: int | None, walks: tuple) -> np.ndarray:
+    """The corner of T^j, summed over the loops, for the cycle lengths j from 1 to N."""
+    exponents, repeats = _distinct_loops(waves, np.array(walks))
+    order = np.argsort(exponents.min(axis=0))
+    traces = np.zeros(waves.count)
+    for part in np.array_split(order, math.ceil(len(order) / _LOOPS_PER_BATCH)):
+        transfer = _transfer_matrix(exponents[:, part], slices)
+        row, lowest = transfer[0] * repeats[part], exponents[:, part].min(axis=0)
+        for turns in range(1, waves.count + 1):
+            traces[turns - 1] += row[-1].sum()
+            if not (alive := np.count_nonzero(lowest * turns < _CYCLE_REACH - lowest)):
+                break
+            row = np.einsum("il,ijl->jl", row[:, :alive], transfer[..., :alive])
+    return traces
+
+
+def _distinct_loops(waves: PlaneWaves, walks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return _distinct_columns(np.hstack([_thermal_loops(waves, steps) for steps in walks]))
 
 
 def _thermal_loops(waves: PlaneWaves, steps: np.ndarray) -> np.ndarray:
@@ -119,7 +166,7 @@ def _triangular_product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     return product
 
 
-def _occupation_corner(transfer: np.ndarray, phases: np.ndarray, eta: int) -> np.ndarray:
+def _occupation_corner(transfer: np.ndarray, phases: np.ndarray, eta: float) -> np.ndarray:
     """The top right element of zT / (1 + ηzT) as (fugacity, loop), by forward substitution."""
     row = [1 / (1 + eta * phases * transfer[0, 0])]
     for stop in range(1, len(transfer)):

@@ -1,5 +1,7 @@
 """Models of the response in the thermodynamic limit: the ideal gas, and its screening by a mean field."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 
@@ -11,6 +13,7 @@ from ..checks import whole_number
 from ..errors import InputError
 from ..system import ALL, System
 from .bulk_gas import BulkGas, bulk_gas, sum_of_wavevectors
+from .frequencies import matsubara_indices
 from .interpolation import LocalField, OfWavenumber, as_function
 
 MAX_POINTS = 10_000_000
@@ -18,23 +21,39 @@ _MAX_WAVENUMBER = 1e30
 _ROUNDING = 1e-9
 
 
-def lindhard(system: System, k: ArrayLike, harmonic: int = 1, species: str = ALL) -> np.ndarray:
-    """The static Lindhard function at finite temperature, or the ideal response at a higher harmonic.
+def lindhard(
+    system: System, k: ArrayLike, harmonic: int = 1, species: str = ALL, *, frequency: ArrayLike = 0
+) -> np.ndarray:
+    """The Lindhard function at finite temperature, or the static ideal response at a higher harmonic.
+
+    It is χ₀(k, iω_l) = Σ_species ∫ d³p/(2π)³ (n_p − n_p+k) / (iω_l + ε_p − ε_p+k), with ω_l = 2πl/β.
 
     Args:
         system: Gives the temperature, and the density, mass and statistics of each species.
         k: Wavenumbers in 1/bohr, of any shape. Zero gives the long-wavelength limit.
         harmonic: 1, 2 or 3, for χ₀^(1,1), χ₀^(2,2) or χ₀^(3,3).
         species: The species that is perturbed and measured.
+        frequency: The whole number l, or an array of them that broadcasts with `k`. First harmonic only.
+
+    Returns:
+        An array with the shape of `k` and `frequency`, in 1/(bohr³ hartree^harmonic).
+
+    Examples:
+        >>> gas = rw.electron_gas(rs=3.23, theta=1, n=14)
+        >>> rw.theory.lindhard(gas, 2 * gas.fermi_wavenumber, frequency=[0, 1, 2]).round(4)
+        array([-0.0204, -0.0044, -0.0016])
     """
-    wavenumber = _wavenumbers("k", k)
+    wavenumber, index = _broadcast(
+        k=_wavenumbers("k", k), frequency=matsubara_indices("frequency", frequency)
+    )
+    if whole_number("harmonic", harmonic, high=3) > 1 and index.any():
+        raise InputError("the response at a higher harmonic is static: leave out `frequency`")
     responses: list[Callable[[BulkGas], np.ndarray]] = [
-        lambda gas: gas.linear(wavenumber),
+        lambda gas: gas.matsubara(wavenumber, index),
         lambda gas: gas.quadratic(wavenumber, wavenumber, np.ones_like(wavenumber)),
         lambda gas: gas.third_harmonic(wavenumber),
     ]
-    response = responses[whole_number("harmonic", harmonic, high=3) - 1]
-    return _per_species(system, response, species).sum(axis=-1)
+    return _per_species(system, responses[harmonic - 1], species).sum(axis=-1)
 
 
 def rpa(system: System, k: ArrayLike, G: LocalField = None, *, extrapolate: bool = True) -> np.ndarray:
@@ -48,6 +67,14 @@ def rpa(system: System, k: ArrayLike, G: LocalField = None, *, extrapolate: bool
         G: None for zero, a result of `local_field_correction`, or a function of an array of k in 1/bohr.
         extrapolate: Whether a measured G goes on as k² below its range and as a constant above it.
             If not, the model is NaN there.
+
+    Returns:
+        The static χ, with the shape of `k`, in 1/(bohr³ hartree).
+
+    Examples:
+        >>> gas = rw.electron_gas(rs=3.23, theta=1, n=14)
+        >>> rw.theory.rpa(gas, np.array([1, 2]) * gas.fermi_wavenumber).round(4)
+        array([-0.0142, -0.0172])
     """
     wavenumber = _wavenumbers("k", k)
     ideal = _per_species(system, lambda gas: gas.linear(wavenumber))
@@ -65,6 +92,14 @@ def ideal_quadratic_response(
         k2: |k₂| in 1/bohr.
         cos_theta: The cosine of the angle between them.
         species: The species that is perturbed and measured.
+
+    Returns:
+        An array with the broadcast shape, in 1/(bohr³ hartree²).
+
+    Examples:
+        >>> gas = rw.electron_gas(rs=3.23, theta=1, n=14)
+        >>> rw.theory.ideal_quadratic_response(gas, 0.5, 0.8, cos_theta=[-1, 0, 1]).round(4)
+        array([0.0525, 0.0484, 0.0441])
     """
     geometry = _pair_geometry(k1, k2, cos_theta)
     return _per_species(system, lambda gas: gas.quadratic(*geometry), species).sum(axis=-1)
@@ -88,6 +123,14 @@ def screened_quadratic_response(
         cos_theta: The cosine of the angle between them.
         G: As for `rpa`.
         extrapolate: As for `rpa`.
+
+    Returns:
+        An array with the broadcast shape, in 1/(bohr³ hartree²).
+
+    Examples:
+        >>> gas = rw.electron_gas(rs=3.23, theta=1, n=14)
+        >>> rw.theory.screened_quadratic_response(gas, 0.5, 0.8, cos_theta=[-1, 0, 1]).round(4)
+        array([0.0026, 0.0096, 0.0103])
     """
     geometry = _pair_geometry(k1, k2, cos_theta)
     response = _per_species(system, lambda gas: gas.quadratic(*geometry))
@@ -127,13 +170,21 @@ def _pair_geometry(
     cosine = real_array("cos_theta", cos_theta)
     if (np.abs(cosine) > 1 + _ROUNDING).any():
         raise InputError("cos_theta must lie between -1 and 1")
-    arrays = _wavenumbers("k1", k1), _wavenumbers("k2", k2), np.clip(cosine, -1, 1)
-    try:
-        first, second, cosine = np.broadcast_arrays(*arrays)
-    except ValueError:
-        raise InputError(f"k1, k2 and cos_theta do not broadcast: {[a.shape for a in arrays]}") from None
-    whole_number("the number of points", first.size, low=0, high=MAX_POINTS)
+    first, second, cosine = _broadcast(
+        k1=_wavenumbers("k1", k1), k2=_wavenumbers("k2", k2), cos_theta=np.clip(cosine, -1, 1)
+    )
     return first, second, cosine
+
+
+def _broadcast(**arrays: np.ndarray) -> tuple[np.ndarray, ...]:
+    try:
+        spread = np.broadcast_arrays(*arrays.values())
+    except ValueError:
+        *others, last = arrays
+        shapes = [array.shape for array in arrays.values()]
+        raise InputError(f"{', '.join(others)} and {last} do not broadcast: {shapes}") from None
+    whole_number("the number of points", spread[0].size, low=0, high=MAX_POINTS)
+    return spread
 
 
 def _wavenumbers(name: str, values: ArrayLike) -> np.ndarray:

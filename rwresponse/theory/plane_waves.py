@@ -25,7 +25,7 @@ class PlaneWaves:
     beta: float
     count: int
     mass: float
-    statistics: str
+    eta: float  # −ξ
 
     def exponents(self, states: np.ndarray) -> np.ndarray:
         # In a cube the sum is a whole number, so degenerate states get equal floats.
@@ -49,7 +49,7 @@ class PlaneWaves:
     @cached_property
     def fermi_level(self) -> float:
         """βK of the highest state that is occupied at zero temperature."""
-        if self.statistics != "fermi":
+        if self.eta <= 0:
             return 0.0
         highest = self._unit * (self.box[0] / max(self.box)) ** 2
         while len(states := self.within(highest)) < self.count:
@@ -75,18 +75,25 @@ class PlaneWaves:
 
     @cached_property
     def projection(self) -> Projection:
-        return project(self.exponents(self.thermal_states), self.count, self.statistics)
+        return project(self.exponents(self.thermal_states), self.count, self.eta)
+
+    @cached_property
+    def occupations(self) -> np.ndarray:
+        """The mean number of particles in each of the thermal states."""
+        levels, index = np.unique(self.exponents(self.thermal_states), return_inverse=True)
+        return self.projection.occupations(levels)[index]
 
     @property
     def _unit(self) -> float:
         return self.beta * (2 * math.pi / self.box[0]) ** 2 / (2 * self.mass)
 
 
-def plane_waves(system: System, member: Species) -> PlaneWaves:
+def plane_waves(system: System, member: Species, xi: float) -> PlaneWaves:
     """The states of one species, shared with every species that differs only in name or charge."""
-    if member.statistics == "bose" and member.count > MAX_BOSONS:
+    eta = {"fermi": -xi, "bose": -1.0, "boltzmann": 0.0}[member.statistics]
+    if eta < 0 and member.count > MAX_BOSONS:
         raise InputError(f"{member.count} bosons are past the exact ideal gas's limit of {MAX_BOSONS}")
-    return _shared(system.box, system.beta, member.count, member.mass, member.statistics)
+    return _shared(system.box, system.beta, member.count, member.mass, eta)
 
 
-_shared = lru_cache(maxsize=4)(PlaneWaves)
+_shared = lru_cache(maxsize=16)(PlaneWaves)

@@ -62,7 +62,7 @@ def perturbed_gas(waves: PlaneWaves, slices: int | None, terms: Terms) -> Pertur
     blocks = [
         (block, *_levels(kinetic[block], _dense(potential, block), slices)) for block in _blocks(potential)
     ]
-    projection = project(np.concatenate([b[1].ravel() for b in blocks]), waves.count, waves.statistics)
+    projection = project(np.concatenate([b[1].ravel() for b in blocks]), waves.count, waves.eta)
     entries = []
     for block, exponents, vectors in blocks:
         matrices = (vectors * projection.occupations(exponents)[:, None, :]) @ vectors.mT
