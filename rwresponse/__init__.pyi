@@ -17,6 +17,7 @@ from .estimators.cross_species_response import cross_species_response as cross_s
 from .estimators.density_modes import density_modes as density_modes
 from .estimators.diagnose import diagnose as diagnose
 from .estimators.imaginary_time import imaginary_time as imaginary_time
+from .estimators.matsubara_response import matsubara_response as matsubara_response
 from .estimators.perturb import perturb as perturb
 from .estimators.quadratic_response import quadratic_response as quadratic_response
 from .estimators.response import response as response

@@ -89,6 +89,8 @@ KINDS = {kind.name: kind for kind in (
          takes=(COEFFICIENTS, FREE_ENERGY), variants=("fit",)),
     Kind("imaginary_time", "imaginary-time", "F(q, tau), S(q), and the response as their integrals",
          shown=("S", "chi"), main="F", figure="imaginary-time", grid="q", gives=(LINEAR,)),
+    Kind("matsubara_response", "matsubara", "chi(q, i omega) at the Matsubara frequencies",
+         shown=("chi",), grid="q", gives=(LINEAR,)),
     Kind("cross_species_response", "cross-species", "every triple and quadruple of species",
          shown=("chi2", "chi3", "chi3_first_harmonic"), figure="cross-species", grid="q",
          variants=("reweight",)),

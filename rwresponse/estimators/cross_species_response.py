@@ -18,6 +18,7 @@ from ..statistics.curve_fits import fit_curves
 from ..statistics.jackknife import REPLICATE, estimates, stacked
 from .shared.analysis import Analysis, Variables, evaluate, planned_by, uses_symmetry
 from .shared.coefficients import plan_coefficients
+from .shared.exchange_weight import Nodes
 from .shared.health import Health
 from .shared.leading_term import forced, small_amplitudes
 from .shared.reweighted import plan_curves
@@ -28,7 +29,9 @@ from .shared.species import with_relabellings, with_total
 _SOURCES = {"chi2": (2, 2, 1), "chi3": (3, 3, 1), "chi3_first_harmonic": (1, 3, 3)}
 
 
-def _plan(run: Run, q: ArrayLike, method: str, symmetrize: bool, amplitudes: ArrayLike | None) -> Analysis:
+def _plan(
+    run: Run, q: ArrayLike, method: str, symmetrize: bool, amplitudes: ArrayLike | None, xi: Nodes
+) -> Analysis:
     symmetric, method = uses_symmetry(run, symmetrize), one_of("method", method, ("cumulant", "reweight"))
     if not run.system.homogeneous:
         raise InputError(
@@ -72,7 +75,9 @@ def _plan(run: Run, q: ArrayLike, method: str, symmetrize: bool, amplitudes: Arr
         reliable = effective.copy(data=health.suffices(effective.values) & np.all(finite, axis=0))
         return {**variables, "effective_samples": effective, "reliable": reliable}
 
-    return Analysis("cross_species_response", joint.accumulators, finish, settings)
+    return Analysis("cross_species_response", joint.accumulators, finish, settings).at_exchange_weights(
+        run, xi
+    )
 
 
 @planned_by(_plan)
@@ -83,6 +88,7 @@ def cross_species_response(
     symmetrize: bool = True,
     *,
     amplitudes: ArrayLike | None = None,
+    xi: Nodes = None,
     blocks: int | None = None,
     compute: Compute | None = None,
 ) -> xr.Dataset:
@@ -96,6 +102,7 @@ def cross_species_response(
         method: `"cumulant"`, from moments, or `"reweight"`, from fits against the amplitude.
         symmetrize: Average over translations, the point group and equivalent species.
         amplitudes: For `"reweight"`: four or more, in hartree. By default six weak ones.
+        xi: Exchange weights, as in `response`.
         blocks: The number of jackknife blocks. By default about 32, or one a chain up to 128.
         compute: Devices, memory, cluster and checkpoint.
 
@@ -103,7 +110,7 @@ def cross_species_response(
         `chi2` at (q, q) over (q, measured, perturbed1, perturbed2); `chi3` at (q, q, q) and
         `chi3_first_harmonic`, symmetrised at (−q, q, q), over `perturbed3` as well.
     """
-    return evaluate(run, _plan(run, q, method, symmetrize, amplitudes), blocks, compute)
+    return evaluate(run, _plan(run, q, method, symmetrize, amplitudes, xi), blocks, compute)
 
 
 def _joint_perturbations(species: int) -> np.ndarray:

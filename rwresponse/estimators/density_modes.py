@@ -14,7 +14,7 @@ from ..kernels import modes as kernel
 from ..progress import progress_bar
 from ..reduction import Compute
 from ..reduction.compute import local_devices, thread_count
-from ..reduction.program import batch_size, compiled, padded_batches
+from ..reduction.program import Draws, batch_size, compiled, padded_batches
 from ..reduction.scheduling import on_threads
 from ..results.coordinates import text, wavevector_coordinates
 from ..results.variables import label
@@ -60,8 +60,8 @@ def density_modes(run: Run, q: ArrayLike, *, compute: Compute | None = None) -> 
         row, place = starts[number], number % len(devices)
         sign = signs[row : row + len(draws)] = source.read("sign", draws)
         with jax.enable_x64(True):
-            for paths, _, count in padded_batches(source.read("positions", draws), sign, batch):
-                positions = jax.device_put(paths, devices[place])
+            for some, count in padded_batches(Draws(source.read("positions", draws), sign[:, None]), batch):
+                positions = jax.device_put(some.positions, devices[place])
                 values = compiled(kernel.density_modes, platform)(
                     placed[place], positions, np.array(system.box)
                 )

@@ -9,29 +9,29 @@ from numpy.typing import ArrayLike
 
 from .. import lattice
 from ..checks import one_of, whole_number
-from ..kernels.products import CrossSpectra
-from ..reduction import Accumulator, Compute, Totals
+from ..reduction import Compute, Totals
 from ..runs import Run
 from ..statistics.jackknife import REPLICATE, estimates
 from .shared.analysis import Analysis, Variables, evaluate, planned_by, uses_symmetry
 from .shared.cumulants import Cumulants
+from .shared.exchange_weight import Nodes
 from .shared.health import Health
 from .shared.quadrature import RULES, ring_weights
-from .shared.single_wave import WaveGrid, checked_harmonics, images_of
-from .shared.species import perturbed_species, relabellings, with_total
+from .shared.single_wave import WaveGrid, checked_harmonics
+from .shared.species import perturbed_species, with_total
+from .shared.spectra import Spectra
 
 
-def _plan(run: Run, q: ArrayLike, harmonics: Sequence[int], symmetrize: bool, rule: str) -> Analysis:
+def _plan(
+    run: Run, q: ArrayLike, harmonics: Sequence[int], symmetrize: bool, rule: str, xi: Nodes
+) -> Analysis:
     symmetric, rule = uses_symmetry(run, symmetrize), one_of("rule", rule, RULES)
     system, species = run.system, perturbed_species(run.system, None, symmetric)
     grid = WaveGrid(
         system, lattice.as_perturbing_triples(q), checked_harmonics(harmonics), species, symmetric
     )
     highest = whole_number("a harmonic of the imaginary-time estimators", max(grid.harmonics), high=3)
-    images, orbit = images_of(system, grid.q[:, None], symmetric)
-    triples, index = lattice.distinct_triples(images[:, 0])
-    working = 64 * run.slices * len(system.species) ** 2
-    spectra = Accumulator(CrossSpectra(index, orbit, len(grid.q)), triples, run.slices, working)
+    spectra = Spectra(run, grid.q, symmetric)
     # cos(q·r) holds ±q. With translation symmetry only −q at every leg reaches m·q.
     reversed_legs = {m: range(1 if system.homogeneous else m + 1) for m in grid.harmonics}
     cumulants = {
@@ -47,12 +47,8 @@ def _plan(run: Run, q: ArrayLike, harmonics: Sequence[int], symmetrize: bool, ru
     }
 
     def correlations(totals: Totals, health: Health) -> Variables:
-        orders = relabellings(system, symmetric)
-        power = sum(totals.replicates()["spectra"][:, :, order[:, None], order] for order in orders) / len(
-            orders
-        )
-        norm = np.outer(health.sign_sum, np.bincount(orbit)) * system.particles * run.slices
-        values = with_total(np.fft.ifft(power).real, 2, 3) / norm[..., None, None, None]
+        power = with_total(spectra.means(totals, health), 2, 3)
+        values = np.fft.irfft(power, run.slices) * run.slices / system.particles
         tau = {"tau": np.arange(run.slices + 1) * system.beta / run.slices}
         dims = (REPLICATE, "q", "perturbed", "measured", "tau")
         ring = xr.DataArray(
@@ -83,10 +79,12 @@ def _plan(run: Run, q: ArrayLike, harmonics: Sequence[int], symmetrize: bool, ru
         }
 
     accumulators = [
-        spectra,
+        spectra.accumulator,
         *(accumulator for part in cumulants.values() for accumulator in part.accumulators),
     ]
-    return Analysis("imaginary_time", accumulators, finish, {"symmetrize": symmetric, "rule": rule})
+    return Analysis(
+        "imaginary_time", accumulators, finish, {"symmetrize": symmetric, "rule": rule}
+    ).at_exchange_weights(run, xi)
 
 
 @planned_by(_plan)
@@ -97,6 +95,7 @@ def imaginary_time(
     symmetrize: bool = True,
     *,
     rule: str = "newton-cotes",
+    xi: Nodes = None,
     blocks: int | None = None,
     compute: Compute | None = None,
 ) -> xr.Dataset:
@@ -111,10 +110,11 @@ def imaginary_time(
         harmonics: Which of χ^(1,1), χ^(2,2) and χ^(3,3) to compute.
         symmetrize: Average over translations, the point group and equivalent species.
         rule: `"newton-cotes"`, of fifth order, or `"trapezoid"`, which equals `response`.
+        xi: Exchange weights, as in `response`.
         blocks: The number of jackknife blocks. By default about 32, or one a chain up to 128.
         compute: Devices, memory, cluster and checkpoint.
 
     Returns:
         `F` over (q, perturbed, measured, tau), `S`, and `chi` as in `response`, for order = harmonic.
     """
-    return evaluate(run, _plan(run, q, harmonics, symmetrize, rule), blocks, compute)
+    return evaluate(run, _plan(run, q, harmonics, symmetrize, rule, xi), blocks, compute)

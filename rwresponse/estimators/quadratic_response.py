@@ -13,6 +13,7 @@ from ..results.coordinates import pair_coordinates
 from ..runs import Run
 from .shared.analysis import Analysis, Variables, evaluate, planned_by, uses_symmetry
 from .shared.curves import OVERLAP_ADVICE
+from .shared.exchange_weight import Nodes
 from .shared.health import Health
 from .shared.leading_term import small_amplitudes
 from .shared.response_functions import function_variables, plan_cumulants
@@ -27,6 +28,7 @@ def _plan(
     symmetrize: bool,
     perturbed: Perturbed,
     amplitudes: ArrayLike | None,
+    xi: Nodes,
 ) -> Analysis:
     symmetric, method = (
         uses_symmetry(run, symmetrize),
@@ -40,7 +42,7 @@ def _plan(
             raise InputError("amplitudes belong to method='reweight'")
         return plan_cumulants(
             "quadratic_response", run, tuples, method, symmetric, species, coordinates, "pair"
-        )
+        ).at_exchange_weights(run, xi)
     if not run.system.homogeneous:
         raise InputError("method='reweight' needs a homogeneous run; use 'cumulant', or perturb")
     strengths = small_amplitudes(run, amplitudes, tuples.reshape(-1, 3), species.weights)
@@ -50,7 +52,9 @@ def _plan(
         return function_variables(run, *waves.finish(totals, health), health, species, coordinates, "pair")
 
     settings = {"symmetrize": symmetric, "method": method, "amplitudes": strengths, **species.settings}
-    return Analysis("quadratic_response", waves.accumulators, finish, settings, OVERLAP_ADVICE)
+    return Analysis(
+        "quadratic_response", waves.accumulators, finish, settings, OVERLAP_ADVICE
+    ).at_exchange_weights(run, xi)
 
 
 @planned_by(_plan)
@@ -62,6 +66,7 @@ def quadratic_response(
     *,
     perturbed: Perturbed = None,
     amplitudes: ArrayLike | None = None,
+    xi: Nodes = None,
     blocks: int | None = None,
     compute: Compute | None = None,
 ) -> xr.Dataset:
@@ -77,10 +82,11 @@ def quadratic_response(
         symmetrize: Average over translations, each pair's orbit and equivalent species.
         perturbed: What feels each potential, as in `response`. `"all"` alone makes `"reweight"` much faster.
         amplitudes: For `"reweight"`: four or more, in hartree. By default six weak ones.
+        xi: Exchange weights, as in `response`.
         blocks: The number of jackknife blocks. By default about 32, or one a chain up to 128.
         compute: Devices, memory, cluster and checkpoint.
 
     Returns:
         `chi2` over (pair, measured, perturbed1, perturbed2), with |q₁|, |q₂|, |q₁ + q₂| and cos θ₁₂.
     """
-    return evaluate(run, _plan(run, pairs, method, symmetrize, perturbed, amplitudes), blocks, compute)
+    return evaluate(run, _plan(run, pairs, method, symmetrize, perturbed, amplitudes, xi), blocks, compute)

@@ -11,6 +11,7 @@ from ..reduction import Compute
 from ..runs import Run
 from .shared.analysis import Analysis, evaluate, planned_by, uses_symmetry
 from .shared.coefficients import plan_coefficients
+from .shared.exchange_weight import Nodes
 from .shared.single_wave import WaveGrid, checked_harmonics
 from .shared.species import Perturbed, perturbed_species
 
@@ -18,14 +19,22 @@ MAX_ORDER = 11
 
 
 def _plan(
-    run: Run, q: ArrayLike, harmonics: Sequence[int], max_order: int, symmetrize: bool, perturbed: Perturbed
+    run: Run,
+    q: ArrayLike,
+    harmonics: Sequence[int],
+    max_order: int,
+    symmetrize: bool,
+    perturbed: Perturbed,
+    xi: Nodes,
 ) -> Analysis:
     symmetric = uses_symmetry(run, symmetrize)
     species = perturbed_species(run.system, perturbed, symmetric)
     grid = WaveGrid(
         run.system, lattice.as_perturbing_triples(q), checked_harmonics(harmonics), species, symmetric
     )
-    return plan_coefficients(run, grid, whole_number("max_order", max_order, high=MAX_ORDER))
+    return plan_coefficients(
+        run, grid, whole_number("max_order", max_order, high=MAX_ORDER)
+    ).at_exchange_weights(run, xi)
 
 
 @planned_by(_plan)
@@ -37,6 +46,7 @@ def response(
     symmetrize: bool = True,
     *,
     perturbed: Perturbed = None,
+    xi: Nodes = None,
     blocks: int | None = None,
     compute: Compute | None = None,
 ) -> xr.Dataset:
@@ -51,6 +61,8 @@ def response(
             run has none of these, and gets the general cumulants at every order.
         perturbed: What feels the potential. Each entry is a species, `"all"`, a tuple of species, or a
             dict of relative amplitudes such as `{"up": 1, "down": -1}`. By default each species and all.
+        xi: Exchange weights from −1 to 1, or `"auto"` for nine in [0, 1], where there is no sign problem.
+            Every variable gains the dimension `xi`, which `extrapolate_xi` takes to −1.
         blocks: The number of jackknife blocks. By default about 32, or one a chain up to 128.
         compute: Devices, memory, cluster and checkpoint.
 
@@ -58,4 +70,4 @@ def response(
         `chi` and `reliable` over (q, perturbed, measured, harmonic, order), with NaN where symmetry forbids
         a coefficient, and the `effective_samples` behind the highest moment of each order.
     """
-    return evaluate(run, _plan(run, q, harmonics, max_order, symmetrize, perturbed), blocks, compute)
+    return evaluate(run, _plan(run, q, harmonics, max_order, symmetrize, perturbed, xi), blocks, compute)

@@ -9,6 +9,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from .cycles import Cycles
+
 Array = jax.Array | np.ndarray
 Sums = dict[str, jax.Array]
 
@@ -64,6 +66,7 @@ class Batch:
     modes: Complex  # float32 (wavevector, species, group of slices, draw)
     sign: jax.Array
     positions: jax.Array | None
+    cycles: Cycles | None  # with these, the modes run over cycles in place of species
     tile_size: int = static()  # how many numbers one step of a loop over the grid may hold
 
     @property
@@ -84,6 +87,11 @@ def sum_products(spec: str, left: jax.Array, right: jax.Array) -> jax.Array:
 def sum_draws(values: jax.Array, weights: jax.Array) -> jax.Array:
     """The weighted sum over the last axis, as a matrix product: XLA's own sum is several times slower."""
     return sum_products("rb,b->r", values.reshape(-1, len(weights)), weights).reshape(values.shape[:-1])
+
+
+def sum_species(values: jax.Array, counts: tuple[int, ...], axis: int) -> jax.Array:
+    """Add up an axis over particles or cycles to one over species."""
+    return jnp.stack([part.sum(axis) for part in jnp.split(values, np.cumsum(counts[:-1]), axis)], axis)
 
 
 def reduce_rows(

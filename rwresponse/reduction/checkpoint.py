@@ -15,9 +15,9 @@ from .._version import __version__
 from ..errors import InputError
 from ..files import PathLike, staged
 from ..progress import logger
+from .accumulator import Accumulator
 from .blocks import Blocks
 from .monitor import Monitor
-from .program import Accumulator
 from .sums import Sums
 
 SECONDS_BETWEEN_SAVES = 10.0
@@ -58,7 +58,9 @@ class Checkpoint:
         self._path, self._kept = Path(path).expanduser(), isinstance(path, Kept)
         if self._path.exists() and not self._is_ours():
             raise FileExistsError(f"{self._path} exists and is not a checkpoint, so it is not overwritten")
-        leaves, structure = jax.tree.flatten([(t.kernel, t.triples, t.slice_groups) for t in accumulators])
+        leaves, structure = jax.tree.flatten(
+            [(each.kernel, each.triples, each.slice_groups, each.potential, each.xi) for each in accumulators]
+        )
         self._fingerprint = _digest((__version__, digest, blocks, structure), leaves)
         self._sums, self._monitor = sums, monitor
         self.pieces = self._saved_pieces = self._restore()

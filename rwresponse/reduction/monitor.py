@@ -1,5 +1,7 @@
 """Coarse series of a few probes for each chain, kept in memory that does not grow with the run."""
 
+import copy
+
 import numpy as np
 
 from .blocks import Blocks, Piece
@@ -9,22 +11,39 @@ BINS_PER_BLOCK = 16
 
 
 class Monitor:
-    """`bins` holds sums of each probe over stretches of draws, and `moments` its count, sum and squares."""
+    """`bins` holds sums of each probe over stretches of draws, and `moments` its count, sum and squares.
 
-    def __init__(self, blocks: Blocks) -> None:
-        self._lengths = [edges[-1] for edges in blocks.edges]
+    The first probe is the sign. After the other probes come the weights at each node of ξ.
+    """
+
+    def __init__(self, blocks: Blocks, xi: tuple[float, ...] = ()) -> None:
+        self._lengths, self._xi = [edges[-1] for edges in blocks.edges], xi
         self.bin_size = max(int(min(blocks.mean_length, max(self._lengths))) // BINS_PER_BLOCK, 1)
         self._starts = np.cumsum([0] + [length // self.bin_size + 1 for length in self._lengths])
-        self.bins = np.zeros((self._starts[-1], len(PROBES)))
-        self.moments = np.zeros((3, len(PROBES)))
-        self.block_signs = np.zeros((blocks.count, 3))
+        self.bins = np.zeros((self._starts[-1], len(PROBES) + len(xi)))
+        self.moments = np.zeros((3, len(PROBES) + len(xi)))
+        # For each block and weighting: the count, Σ s, Σ s² and Σ |s|.
+        self._block_weights = np.zeros((blocks.count, 4, 1 + len(xi)))
 
-    def record(self, piece: Piece, probes: np.ndarray) -> None:
-        rows = self._starts[piece.chain] + (piece.start + np.arange(len(probes))) // self.bin_size
-        np.add.at(self.bins, rows, probes)
-        self.moments += _moments(probes)
+    @property
+    def block_signs(self) -> np.ndarray:
+        return self._block_weights[..., 0]
+
+    def record(self, piece: Piece, weights: np.ndarray, probes: np.ndarray) -> None:
+        series = np.column_stack([weights[:, 0], probes, weights[:, 1:]])
+        rows = self._starts[piece.chain] + (piece.start + np.arange(len(series))) // self.bin_size
+        np.add.at(self.bins, rows, series)
+        self.moments += _moments(series)
         for block, segment in piece.segments:
-            self.block_signs[block] += _moments(probes[segment, 0])
+            self._block_weights[block] += [*_moments(weights[segment]), abs(weights[segment]).sum(axis=0)]
+
+    def at(self, xi: float) -> "Monitor":
+        """What a pass would have seen whose sign was the weight at this node."""
+        node, view = self._xi.index(xi), copy.copy(self)
+        columns = [len(PROBES) + node, *range(1, len(PROBES))]
+        view.bins, view.moments = self.bins[:, columns], self.moments[:, columns]
+        view._xi, view._block_weights = (), self._block_weights[..., [1 + node]]
+        return view
 
     def series(self, probe: int) -> list[np.ndarray]:
         """The means over each full bin, for each chain that has one."""
@@ -39,7 +58,7 @@ class Monitor:
         return max(squares / count - (total / count) ** 2, 0.0)
 
     def arrays(self) -> dict[str, np.ndarray]:
-        return {"bins": self.bins, "moments": self.moments, "block_signs": self.block_signs}
+        return {"bins": self.bins, "moments": self.moments, "block_weights": self._block_weights}
 
 
 def _moments(values: np.ndarray) -> np.ndarray:

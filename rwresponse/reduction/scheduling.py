@@ -10,17 +10,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
-import numpy as np
-
 from ..errors import InputError, RwResponseError, StoreError
 from ..progress import logger
 from ..runs.chains import Source, StoredChain
 from .blocks import Piece
 from .compute import local_devices
-from .program import PieceSums, Program
+from .program import Draws, PieceSums, Program
 
 Item = TypeVar("Item")
-Draws = tuple[np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -35,13 +32,13 @@ class Workload:
     def read(self, piece: Piece) -> Draws:
         source = self.sources[piece.chain]
         assert source is not None
-        return source.read("positions", piece.draws), source.read("sign", piece.draws)
+        return self.program.read(source, piece.draws)
 
     def work(self, number: int, piece: Piece, draws: Draws | None = None) -> PieceSums:
         devices = local_devices(self.device)
         segments = [segment for _, segment in piece.segments]
-        positions, sign = draws or self.read(piece)
-        return self.program.run(positions, sign, segments, self.batch_size, devices[number % len(devices)])
+        draws = draws or self.read(piece)
+        return self.program.run(draws, segments, self.batch_size, devices[number % len(devices)])
 
 
 def on_threads(

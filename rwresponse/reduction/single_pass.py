@@ -11,11 +11,12 @@ from ..files import human_bytes
 from ..progress import progress_bar
 from ..runs.run import Run, filled_chains, samples_digest
 from . import scheduling
+from .accumulator import Accumulator
 from .blocks import Blocks, choose_blocks
 from .checkpoint import Checkpoint
 from .compute import Compute, local_devices, thread_count
 from .monitor import Monitor
-from .program import Accumulator, Program, batch_size
+from .program import Program, batch_size
 from .sums import Sums, add, leave_one_out
 
 MAX_SUM_BYTES = 4 * 10**9
@@ -26,6 +27,10 @@ class Totals:
     """The block sums of one accumulator."""
 
     blocks: list[Sums]
+
+    def at(self, node: int) -> "Totals":
+        """The sums at one of the accumulator's exchange weights."""
+        return Totals([{name: values[node] for name, values in block.items()} for block in self.blocks])
 
     def replicates(self, rows: Any = slice(None)) -> Sums:
         """Sums over (replicate, row, ...). Asking for some rows at a time bounds the memory."""
@@ -106,7 +111,7 @@ def reduce_run(
         platform = None if client is None else scheduling.cluster_platform(client, compute.device)
         layout = lay_out(run, accumulators, blocks, compute, platform)
         sums: list[list[Any]] = [[None] * len(accumulators) for _ in range(layout.blocks.count)]
-        monitor = Monitor(layout.blocks)
+        monitor = Monitor(layout.blocks, layout.workload.program.xi)
         done = 0
         adding_piece: Callable[[], AbstractContextManager] = nullcontext
         if compute.checkpoint is not None:
@@ -127,7 +132,7 @@ def reduce_run(
             with adding_piece():
                 for (block, _), new in zip(piece.segments, result.blocks, strict=True):
                     sums[block] = [add(total, part) for total, part in zip(sums[block], new, strict=True)]
-                monitor.record(piece, result.probes)
+                monitor.record(piece, result.weights, result.probes)
             advance(len(piece.draws))
     totals = [Totals(list(column)) for column in zip(*sums, strict=True)]
     return Reduced(totals, layout.blocks, monitor, layout.workload.program.platform)

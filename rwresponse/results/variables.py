@@ -29,6 +29,8 @@ VARIABLES = {
     "free_energy": Variable("F − F₀", energy=1),
     "effective_samples": Variable("effective sample size"),
     "reliable": Variable("whether the estimate and its error can be trusted"),
+    "variance_gain": Variable("variance without forces over that with them"),
+    "forces_used": Variable("whether the forces passed their test and were used"),
     "chi": Variable("response coefficient χ", length=-3, per_order=True),
     "chi_truncation": Variable("change of χ with one more term in the fit", length=-3, per_order=True),
     "chi1": Variable("χ⁽¹⁾", length=-3, energy=-1),
@@ -52,6 +54,9 @@ VARIABLES = {
     "trace": Variable("mean over a stretch of draws"),
     # Coordinates
     "amplitude": Variable("amplitude A", energy=1),
+    "xi": Variable("exchange weight ξ"),
+    "frequency": Variable("Matsubara index l"),
+    "omega": Variable("Matsubara frequency ω_l", energy=1),
     "tau": Variable("imaginary time τ", energy=-1),
     "harmonic": Variable("harmonic"),
     "order": Variable("power of A"),

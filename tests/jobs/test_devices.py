@@ -17,6 +17,7 @@ from tests.jobs.support import SLICES, SYSTEM, Q, assert_same, chi_of, cli, make
 PAIRS, AMPLITUDES = [[[1, 0, 0], [0, 1, 0]]], [0.01, 0.02, 0.03, 0.04]
 TERMS = [rw.Harmonic((1, 0, 0), "up"), rw.Harmonic((0, 1, 0))]
 ESTIMATORS = {
+    "matsubara_response": partial(rw.matsubara_response, q=Q),
     "response": partial(rw.response, q=Q),
     "reweight": partial(rw.reweight, q=Q, amplitudes=AMPLITUDES),
     "reweight, far": partial(rw.reweight, q=Q, amplitudes=[1e4]),
@@ -86,7 +87,8 @@ def test_modes_and_probes_lower_for_cuda_with_no_tf32(n, slices, classes):
         assert any("f32" in line for line in found) and not in_tf32(found)
     with jax.enable_x64(True):
         table = jax.eval_shape(program.mode_table, mode_plan, *arguments)
-    assert not in_tf32(products(program.compiled(program._probe, "gpu"), table, np.arange(3)))
+    probed = program.Lookup(np.arange(3), np.ones(3, np.float32), (), ())
+    assert not in_tf32(products(program.compiled(program._probe, "gpu"), table, probed))
 
 
 def test_several_devices_are_all_used_and_give_the_serial_result(tmp_path):

@@ -5,7 +5,7 @@ import hashlib
 import inspect
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,25 +13,43 @@ import xarray as xr
 
 from ...errors import EnsembleWarning, InputError, ReliabilityWarning
 from ...reduction import Accumulator, Compute, Totals, reduce_run
+from ...reduction.single_pass import Reduced
 from ...results import new_result
 from ...runs.run import Run, filled_chains, samples_digest
 from ...statistics.jackknife import REPLICATE, estimates
+from .exchange_weight import Nodes, checked_nodes, joined_nodes
 from .health import Health, assess
 
 Variables = dict[str, xr.DataArray]
+Control = Callable[
+    [list[Variables], list[list[Totals]], list[Health]], tuple[list[Variables], list[list[str]]]
+]
 Estimator = TypeVar("Estimator", bound=Callable[..., xr.Dataset])
 _PASS_ARGUMENTS = ("blocks", "compute")
 
 
 @dataclass(frozen=True)
 class Analysis:
-    """A planned estimator. `advice` says what to do where `finish` marks values as not reliable."""
+    """A planned estimator.
+
+    `advice` says what to do where `finish` marks values as not reliable. `control` takes the variables, sums
+    and health at each node of ξ, or of the sign alone, and gives each one's improved variables and problems.
+    """
 
     kind: str
     accumulators: Sequence[Accumulator]
     finish: Callable[[Sequence[Totals], Health], Variables]
     settings: dict[str, Any]
     advice: str = "Sample more draws."
+    control: Control | None = None
+
+    def at_exchange_weights(self, run: Run, xi: Nodes) -> "Analysis":
+        """The same analysis for each node of an estimator's argument `xi`."""
+        if xi is None:
+            return self
+        nodes = checked_nodes(run, xi)
+        accumulators = [replace(each, xi=nodes) for each in self.accumulators]
+        return replace(self, accumulators=accumulators, settings={**self.settings, "xi": nodes})
 
 
 _PLANNERS: dict[Callable[..., xr.Dataset], Callable[..., Analysis]] = {}
@@ -113,21 +131,32 @@ def evaluate_together(
     totals = iter(reduced.totals)
     results, messages = [], []
     for analysis in analyses:
-        health = assess(
-            reduced, watch_phase=any(accumulator.takes_phases for accumulator in analysis.accumulators)
-        )
-        with np.errstate(all="ignore"):  # a vanishing denominator is flagged, not an accident
-            variables = analysis.finish([next(totals) for _ in analysis.accumulators], health)
-        problems = [*health.problems, *_unreliable(analysis, variables, health)]
-        sign = estimates("mean_sign", xr.DataArray(health.sign_sum / health.draws, dims=REPLICATE))
-        diagnostics = {"autocorrelation_time": health.autocorrelation_time, "warnings": " ".join(problems)}
-        results.append(
-            new_result(analysis.kind, variables | sign, **common, **analysis.settings, **diagnostics)
-        )
+        variables, problems, time = _finish(analysis, [next(totals) for _ in analysis.accumulators], reduced)
+        diagnostics = {"autocorrelation_time": time, "warnings": " ".join(problems)}
+        results.append(new_result(analysis.kind, variables, **common, **analysis.settings, **diagnostics))
         messages += problems
     if messages:
         warnings.warn(" ".join(dict.fromkeys(messages)), ReliabilityWarning, stacklevel=stacklevel)
     return results
+
+
+def _finish(analysis: Analysis, totals: list[Totals], reduced: Reduced) -> tuple[Variables, list[str], float]:
+    """The variables, the problems and the longest autocorrelation time, over any nodes of ξ."""
+    xi, watch_phase = analysis.accumulators[0].xi, any(each.takes_phases for each in analysis.accumulators)
+    monitors = [reduced.monitor.at(node) for node in xi] or [reduced.monitor]
+    healths = [assess(replace(reduced, monitor=monitor), watch_phase) for monitor in monitors]
+    sums = [[each.at(node) for each in totals] for node in range(len(xi))] or [totals]
+    with np.errstate(all="ignore"):  # a vanishing denominator is flagged, not an accident
+        nodes = [analysis.finish(own, health) for own, health in zip(sums, healths, strict=True)]
+        problems = [[*health.problems] for health in healths]
+        if analysis.control:
+            nodes, remarks = analysis.control(nodes, sums, healths)
+            problems = [own + more for own, more in zip(problems, remarks, strict=True)]
+    for variables, health, own in zip(nodes, healths, problems, strict=True):
+        own += _unreliable(analysis, variables, health)
+        variables |= estimates("mean_sign", xr.DataArray(health.sign_sum / health.draws, dims=REPLICATE))
+    time = max(health.autocorrelation_time for health in healths)
+    return (*joined_nodes(xi, nodes, problems), time) if xi else (nodes[0], problems[0], time)
 
 
 def _unreliable(analysis: Analysis, variables: Variables, health: Health) -> list[str]:

@@ -21,6 +21,7 @@ class Health:
     draws: np.ndarray  # (replicate,)
     sign_sum: np.ndarray  # (replicate,)
     effective_draws: float  # (Σ s)² / Σ s²
+    weighty_draws: float  # (Σ |s|)² / Σ s²: the draws that count, whatever their sign
     sign_resolved: bool
     autocorrelation_time: float
     problems: tuple[str, ...]
@@ -33,7 +34,7 @@ class Health:
 def assess(reduced: Reduced, watch_phase: bool) -> Health:
     monitor, blocks = reduced.monitor, reduced.blocks
     total = monitor.block_signs.sum(axis=0)
-    draws, sign_sum, squares = np.vstack([total, total - monitor.block_signs]).T
+    draws, sign_sum, squares, magnitude_sum = np.vstack([total, total - monitor.block_signs]).T
     mean_sign = sign_sum / draws
     error = float(standard_error(mean_sign))
     sign_resolved = bool(abs(mean_sign[0]) > _SIGN_SIGNIFICANCE * error)
@@ -41,7 +42,8 @@ def assess(reduced: Reduced, watch_phase: bool) -> Health:
     if not sign_resolved:
         problems.append(
             f"The mean sign, {mean_sign[0]:.2g} ± {error:.2g}, is compatible with zero, so no value can be "
-            "trusted. Sample more draws, fewer particles or a higher temperature."
+            "trusted. Sample more draws, fewer particles or a higher temperature; or, for fermions, pass "
+            "xi='auto' and extrapolate in the exchange weight with extrapolate_xi."
         )
     times, slow, split = [1.0], [], []
     for probe, name in enumerate(PROBES if watch_phase else PROBES[:-1]):
@@ -73,4 +75,5 @@ def assess(reduced: Reduced, watch_phase: bool) -> Health:
             f"{(2 * blocks.count - 2) ** -0.5:.0%}. Use more draws or blocks."
         )
     effective = sign_sum[0] ** 2 / squares[0] if squares[0] else 0.0
-    return Health(draws, sign_sum, effective, sign_resolved, max(times), tuple(problems))
+    weighty = magnitude_sum[0] ** 2 / squares[0] if squares[0] else 0.0
+    return Health(draws, sign_sum, effective, weighty, sign_resolved, max(times), tuple(problems))
