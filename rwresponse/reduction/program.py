@@ -206,7 +206,7 @@ def _tables(accumulators: Sequence[Accumulator]) -> list[Table]:
     """Each accumulator's table. Modes that are computed for each cycle anyway are not computed again."""
     keys = [lattice.keys(lattice.upper_half(each.triples)[0]) for each in accumulators]
     of_cycles = [own for own, each in zip(keys, accumulators, strict=True) if each.potential]
-    known = np.concatenate(of_cycles) if of_cycles else []
+    known = np.concatenate(of_cycles) if of_cycles else np.empty(0)
     return [
         Table(each.slice_groups, each.slice_groups == 1 and bool(np.isin(own, known).all()))
         for own, each in zip(keys, accumulators, strict=True)

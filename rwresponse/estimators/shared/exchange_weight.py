@@ -29,7 +29,7 @@ def checked_nodes(run: Run, xi: Nodes) -> tuple[float, ...]:
         one_of("xi", xi, ["auto"])
         return _automatic_nodes(run)
     listed = xi if np.iterable(xi) else [xi]
-    nodes = tuple(finite_number("a node of xi", node) + 0.0 for node in listed)  # type: ignore[union-attr]
+    nodes = tuple(finite_number("a node of xi", node) + 0.0 for node in listed)
     whole_number("the number of nodes in xi", len(nodes), high=MAX_NODES)
     if max(map(abs, nodes)) > 1:
         raise InputError(f"xi runs from −1, for fermions, to 1, for bosons, unlike {max(nodes, key=abs):g}")

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...kernels.single_wave import LARGEST_SERIES_ARGUMENT, BesselWeights
+from ...kernels.bessel_weights import LARGEST_SERIES_ARGUMENT, BesselWeights
 from ...reduction import Accumulator, Totals
 from .analysis import Analysis, Variables
 from .curves import OVERLAP_ADVICE, Curves, density_variables, with_zero
