@@ -40,7 +40,7 @@ class ChainPlan:
 
 @dataclass(frozen=True)
 class Outcome:
-    accumulator: np.ndarray
+    tally: np.ndarray
     tuning: np.ndarray
     warmup_sweeps: int
     settled: bool
@@ -71,7 +71,7 @@ class MarkovChain:
                 require_finite_weights(draws.sign)
                 state = {"warmup": warmup, **saved_state(self._walker, self._rng)}
                 writer.append(draws.positions, draws.sign, draws.permutation, {ENERGY: draws.energy}, state)
-        return Outcome(self._walker.accumulator, self._walker.tuning, int(warmup[0]), bool(warmup[1]))
+        return Outcome(self._walker.tally, self._walker.tuning, int(warmup[0]), bool(warmup[1]))
 
     def _restore(self, writer: ChainWriter) -> np.ndarray:
         state = writer.state()

@@ -103,10 +103,10 @@ def regrow_window(model: Model, walker: Walker, rng: Generator, species: int, li
     start = model.slices - links + 1
     for i in range(first, first + count if links > 1 else first):
         _grow_bridge(model, walker, rng, species, i, np.int64(successor[i]), links)
-        walker.accumulator[BRIDGE, species, 0] += 1
+        walker.tally[BRIDGE, species, 0] += 1
         if _accepts(rng, action_change(model, beads, i, spare[i], start)):
             _trade(beads[i], spare[i], start, model.slices)
-            walker.accumulator[BRIDGE, species, 1] += 1
+            walker.tally[BRIDGE, species, 1] += 1
     if not model.exchanges[species]:
         return
     _tabulate_propagators(model, walker, species, links)
@@ -121,7 +121,7 @@ def regrow_window(model: Model, walker: Walker, rng: Generator, species: int, li
             screen += -exchange_cost if _share_a_cycle(successor, i, j) else exchange_cost
         if a == b or not _accepts(rng, screen):
             continue
-        walker.accumulator[SWAP, species, 0] += 1
+        walker.tally[SWAP, species, 0] += 1
         cost = 0.0
         for particle, target in ((i, first + end_b), (j, first + end_a)):
             _grow_bridge(model, walker, rng, species, particle, target, links)
@@ -129,7 +129,7 @@ def regrow_window(model: Model, walker: Walker, rng: Generator, species: int, li
             _trade(beads[particle], spare[particle], start, model.slices)
         if _accepts(rng, cost):
             successor[i], successor[j] = successor[j], successor[i]
-            walker.accumulator[SWAP, species, 1] += 1
+            walker.tally[SWAP, species, 1] += 1
         else:
             for particle in (i, j):
                 _trade(beads[particle], spare[particle], start, model.slices)
@@ -163,9 +163,9 @@ def shift_cycles(model: Model, walker: Walker, rng: Generator, species: int) -> 
             cost += action_change(model, beads, member, spare[member], start)
             _trade(beads[member], spare[member], start, model.slices)
             member = walker.successor[member]
-        walker.accumulator[SHIFT, species, 0] += 1
+        walker.tally[SHIFT, species, 0] += 1
         if _accepts(rng, cost):
-            walker.accumulator[SHIFT, species, 1] += 1
+            walker.tally[SHIFT, species, 1] += 1
         else:
             for _ in range(length):
                 _trade(beads[member], spare[member], start, model.slices)

@@ -43,10 +43,10 @@ def mean_sign(run: Run) -> tuple[float, float]:
 
 
 def summary(run: Run, outcomes: Sequence[Outcome], sign: tuple[float, float], xi: float) -> str:
-    accumulator = sum(outcome.accumulator.sum(axis=1) for outcome in outcomes)
+    tally = sum(outcome.tally.sum(axis=1) for outcome in outcomes)
     rates = [
         f"{name} {accepted / tried:.0%}"
-        for name, (tried, accepted) in zip(MOVE_NAMES, np.asarray(accumulator), strict=True)
+        for name, (tried, accepted) in zip(MOVE_NAMES, np.asarray(tally), strict=True)
         if tried
     ]
     longest = max(outcome.warmup_sweeps for outcome in outcomes)
@@ -80,7 +80,7 @@ def doubts(run: Run, outcomes: Sequence[Outcome], sign: tuple[float, float], xi:
             "particles or a higher temperature, or analyse with xi='auto' and use extrapolate_xi."
         )
     for index, member in enumerate(run.system.species):
-        tried, accepted = np.sum([outcome.accumulator[BRIDGE, index] for outcome in outcomes], axis=0)
+        tried, accepted = np.sum([outcome.tally[BRIDGE, index] for outcome in outcomes], axis=0)
         if tried > 1000 and accepted < _STUCK_ACCEPTANCE * tried:
             yield f"The paths of {member.name!r} hardly move, as the time step is too long. Use more slices."
         if may_crystallise(run.system, member):

@@ -6,7 +6,7 @@ import numpy as np
 
 from .model import LANES, Model
 
-# The columns of `Walker.tuning` and the rows of `Walker.accumulator`.
+# The columns of `Walker.tuning` and the rows of `Walker.tally`.
 BRIDGE, SHIFT, SWAP = range(3)
 MOVE_NAMES = ("bridge", "shift", "swap")
 
@@ -15,7 +15,7 @@ class Walker(NamedTuple):
     beads: np.ndarray  # (particle, axis, padded slice)
     successor: np.ndarray  # the particle whose first slice follows each particle's last
     tuning: np.ndarray  # (species, move): links in a bridge, reach of a shift in edges, swaps tried a window
-    accumulator: np.ndarray  # (move, species, [tried, accepted])
+    tally: np.ndarray  # (move, species, [tried, accepted])
     # Scratch space, which carries nothing from one sweep to the next.
     spare: np.ndarray
     walk: np.ndarray
@@ -32,7 +32,7 @@ class Draws(NamedTuple):
         return Draws(*(values[start:stop] for values in self))
 
 
-_SAVED = ("beads", "successor", "tuning", "accumulator")
+_SAVED = ("beads", "successor", "tuning", "tally")
 
 
 def new_walker(model: Model, rng: np.random.Generator) -> Walker:
@@ -44,7 +44,7 @@ def new_walker(model: Model, rng: np.random.Generator) -> Walker:
         beads=beads,
         successor=np.arange(particles, dtype=np.int32),
         tuning=np.array([[0.8 * model.slices, 0.25, count**2] for count in counts], float),
-        accumulator=np.zeros((len(MOVE_NAMES), len(counts), 2), np.int64),
+        tally=np.zeros((len(MOVE_NAMES), len(counts), 2), np.int64),
         spare=np.zeros_like(beads),
         walk=np.zeros(model.slices + 1),
         log_propagator=np.zeros((counts.max(), counts.max())),

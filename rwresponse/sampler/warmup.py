@@ -39,7 +39,7 @@ def warm_up(model: Model, walker: Walker, sweep: Sweep, sweeps: int | None) -> t
         done, stretch = done + stretch, 2 * stretch
         if not settled:  # the moves were tuned on paths that were still relaxing
             done += _tune(model, walker, sweep, budget)
-    walker.accumulator[...] = 0
+    walker.tally[...] = 0
     return done, settled
 
 
@@ -57,9 +57,9 @@ def _tune(model: Model, walker: Walker, sweep: Sweep, sweeps: int) -> int:
     counts, tuning = np.diff(model.first), walker.tuning
     rounds = sweeps // _SWEEPS_PER_ROUND
     for index in range(rounds):
-        walker.accumulator[...] = 0
+        walker.tally[...] = 0
         sweep(_SWEEPS_PER_ROUND)
-        tried, accepted = walker.accumulator[..., 0], walker.accumulator[..., 1]
+        tried, accepted = walker.tally[..., 0], walker.tally[..., 1]
         rate = accepted / np.maximum(tried, 1)
         gain = 3 / math.sqrt(1 + index)
         tuning[:, BRIDGE] *= np.exp(gain * (rate[BRIDGE] - _BRIDGE_ACCEPTANCE))
