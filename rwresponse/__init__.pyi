@@ -5,6 +5,7 @@ from . import units as units
 from ._version import __version__ as __version__
 from .derived.extrapolate_slices import extrapolate_slices as extrapolate_slices
 from .derived.fit_response import fit_response as fit_response
+from .derived.jackknife import jackknife as jackknife
 from .derived.local_field_correction import local_field_correction as local_field_correction
 from .derived.stiffness_series import stiffness_series as stiffness_series
 from .errors import EnsembleWarning as EnsembleWarning
@@ -35,7 +36,6 @@ from .runs import Run as Run
 from .runs import open_run as open_run
 from .runs.stream import RunWriter as RunWriter
 from .sampler import sample as sample
-from .statistics.jackknife import jackknife as jackknife
 from .system import Harmonic as Harmonic
 from .system import Species as Species
 from .system import System as System

@@ -1,5 +1,6 @@
 """Extrapolation to infinitely many slices, over independent runs."""
 
+import itertools
 import warnings
 from collections.abc import Iterable
 
@@ -12,6 +13,14 @@ from ..errors import InputError, ReliabilityWarning
 from ..results import check_result, new_result, system_of
 from ..results.variables import VARIABLES
 from ..statistics.jackknife import estimates, join_independent, replicates, standard_error
+from .combining import (
+    SHARED_DRAWS,
+    independent_attributes,
+    joined_warnings,
+    same_draws,
+    share_draws,
+    usable_points,
+)
 from .selection import CONTINUOUS, slices_of
 
 MAX_RUNS = 100
@@ -29,7 +38,18 @@ def extrapolate_slices(results: Iterable[xr.Dataset]) -> xr.Dataset:
         For each estimate `x` among the response coefficients, `G`, `S`, the densities and the free energy:
         `x` at P = ∞ and the slope `c_x`, both with errors and replicates, and `misfit_x`, the χ² of the fit.
         It has two degrees of freedom fewer than there are runs. A point that is NaN in any run is NaN.
-        `reliable` is False where it is in any run, or where the misfit rules out the P⁻² law.
+        The dimensions and units are those of the results. `reliable` is False where it is in any run or
+        where the misfit rules out the P⁻² law, and everywhere if the runs share draws. The attribute
+        `warnings` holds those of every run.
+
+    Examples:
+        >>> gas = rw.System(box=8.0, beta=1.0, species=[rw.Species("a", 2, statistics="bose")])
+        >>> runs = [rw.theory.sample_ideal(gas, slices=P, chains=1, draws=2000, seed=P) for P in (4, 8)]
+        >>> found = [rw.response(run, [3, 0, 0], harmonics=1, max_order=1, perturbed="a") for run in runs]
+        >>> limit = rw.extrapolate_slices(found).sel(measured="a").squeeze()
+        >>> exact = rw.theory.IdealGas(gas).response([3, 0, 0])[0]
+        >>> bool(abs(limit.chi - exact) < 4 * limit.chi_error)
+        True
     """
     runs = _checked(results)
     first, slices = runs[0], [slices_of(run) for run in runs]
@@ -38,39 +58,37 @@ def extrapolate_slices(results: Iterable[xr.Dataset]) -> xr.Dataset:
         raise InputError(f"a result of {first.attrs.get('kind')!s:.40} holds nothing to extrapolate")
     steps = np.array(slices, dtype=float) ** -2
     variables = estimates("mean_sign", _fit(runs, "mean_sign", steps)[0])
-    reliable = xr.DataArray(True)
+    usable = sound = xr.DataArray(True)
     for run in runs:
-        reliable = reliable & run.get("reliable", reliable).astype(bool)
+        usable, sound = usable & usable_points(run), sound & run.get("reliable", sound).astype(bool)
     ruled_out = 0
     for name in names:
         limit, slope, misfit = _fit(runs, name, steps)
         variables |= {**estimates(name, limit), **estimates(f"c_{name}", slope), f"misfit_{name}": misfit}
         bent = _implausible(misfit, runs)
         ruled_out += int(bent.sum())
-        shares_a_flag = [dim for dim in bent.dims if "reliable" in first and dim not in reliable.dims]
-        reliable = reliable & variables[name].notnull().any(shares_a_flag) & ~bent.any(shares_a_flag)
+        shares_a_flag = [dim for dim in bent.dims if "reliable" in first and dim not in usable.dims]
+        usable = usable & variables[name].notnull().any(shares_a_flag) & ~bent.any(shares_a_flag)
+    reliable, remarks = usable & sound, []
     if ruled_out:
-        warnings.warn(
+        remarks.append(
             f"{ruled_out} values do not follow x + c/P², and are marked as not reliable. Leave out the run "
-            f"with P = {slices[0]}, or extrapolate G with its finite-P correction on.",
-            ReliabilityWarning,
-            stacklevel=2,
+            f"with P = {slices[0]}, or extrapolate G with its finite-P correction on."
         )
-    shared = {
-        key: value
-        for key, value in first.attrs.items()
-        if key != "kind" and all(np.array_equal(run.attrs.get(key, ()), value) for run in runs)
-    }
-    shared |= {
-        "derived_from": first.attrs.get("kind"),
+    if share_draws(runs):
+        reliable = xr.zeros_like(reliable)
+        remarks.append(f"{SHARED_DRAWS} A run with slices left out is no new run: sample each P afresh.")
+    if remarks:
+        warnings.warn(" ".join(remarks), ReliabilityWarning, stacklevel=2)
+    if (usable != reliable).any():
+        variables["enough_samples"] = usable
+    attributes = independent_attributes(runs) | {
         "slices": CONTINUOUS,
         "extrapolated_slices": slices,
         "degrees_of_freedom": len(runs) - 2,
-        "samples_digest": "+".join(str(run.attrs.get("samples_digest")) for run in runs),
-        "warnings": " ".join(dict.fromkeys(str(run.attrs.get("warnings", "")) for run in runs)).strip(),
-        "blocks": sum(int(run.attrs["blocks"]) for run in runs),
+        "warnings": joined_warnings(runs, *remarks),
     }
-    return new_result("extrapolate_slices", {**variables, "reliable": reliable}, **shared)
+    return new_result("extrapolate_slices", {**variables, "reliable": reliable}, **attributes)
 
 
 def _fit(runs: list[xr.Dataset], name: str, steps: np.ndarray) -> tuple[xr.DataArray, ...]:
@@ -132,7 +150,7 @@ def _checked(results: Iterable[xr.Dataset]) -> list[xr.Dataset]:
             raise InputError("one of these results is already extrapolated to P = ∞")
     runs.sort(key=lambda run: run.attrs["slices"])
     slices = [slices_of(run) for run in runs]
-    if len({run.attrs.get("samples_digest") for run in runs}) < len(runs):
+    if any(itertools.starmap(same_draws, itertools.combinations(runs, 2))):
         raise InputError("the same run is given twice, but the errors need independent runs")
     if len(set(slices)) < len(runs):
         raise InputError(

@@ -12,6 +12,7 @@ from ..results import check_result, derived_from
 from ..statistics.curve_fits import fit_curves
 from ..statistics.jackknife import replicates
 from ..statistics.polynomials import FitSettings
+from .combining import usable_points, with_doubts
 
 
 def fit_response(
@@ -27,6 +28,7 @@ def fit_response(
 ) -> xr.Dataset:
     """Fit the density against A as in appendix A of Svensson et al. `response` needs no fit.
 
+    The model is density(A) = Σ_n χ^(m, n) Aⁿ at the harmonic m, over the powers n that symmetry allows.
     The errors are those of the chosen polynomial. They leave out the bias from the terms that it drops,
     which `chi_truncation` estimates and a larger `min_terms` reduces.
 
@@ -41,9 +43,19 @@ def fit_response(
         min_terms: Keep at least this many terms.
 
     Returns:
-        `chi` with a new dimension `order` in place of `amplitude`, NaN for a term that is forbidden or not
-        resolved; `chi_truncation`, its change if one more term were kept; `reliable`, where that is at most
-        half its error; `amplitude_max`, `terms`, and the `reduced_chi_squared` of each round.
+        `chi` in bohr⁻³ hartree^−order, with a new dimension `order` in place of `amplitude`, NaN for a term
+        that is forbidden or not resolved; `chi_truncation`, its change if one more term were kept;
+        `reliable`, where that is at most half its error and the run is not in doubt; `amplitude_max` in
+        hartree, `terms`, and the `reduced_chi_squared` of each round.
+
+    Examples:
+        >>> gas = rw.System(box=8.0, beta=1.0, species=[rw.Species("a", 2, statistics="bose")])
+        >>> run = rw.theory.sample_ideal(gas, slices=4, chains=1, draws=2000, seed=1)
+        >>> curves = rw.reweight(run, [1, 0, 0], harmonics=1, perturbed="a")
+        >>> linear = rw.fit_response(curves, min_terms=3).sel(measured="a", order=1).squeeze()
+        >>> exact = rw.theory.IdealGas(gas, 4).response([1, 0, 0])[0]
+        >>> bool(abs(linear.chi - exact) < 4 * linear.chi_error)
+        True
     """
     settings = FitSettings(max_order, tolerance, jump, chi_squared_tolerance, noise_draws, seed, min_terms)
     check_result(curves, "density", "reliable")
@@ -60,10 +72,8 @@ def fit_response(
         if along in density.dims
         else [density]
     )
-    fits = [
-        fit_curves(part, curves["reliable"], _powers(curves, part, name, max_order), settings)
-        for part in parts
-    ]
+    usable = usable_points(curves)
+    fits = [fit_curves(part, usable, _powers(curves, part, name, max_order), settings) for part in parts]
     variables = fits[0]
     if along in density.dims:
         labels = {
@@ -78,9 +88,8 @@ def fit_response(
     rounds = variables["reduced_chi_squared"]
     longest = max(int(rounds.notnull().sum("fit_terms").max()), 1)
     variables["reduced_chi_squared"] = rounds.isel(fit_terms=slice(longest))
-    return derived_from(
-        curves, "fit_response", variables, **{f"fit_{k}": v for k, v in asdict(settings).items()}
-    )
+    attributes = {f"fit_{key}": value for key, value in asdict(settings).items()}
+    return with_doubts(derived_from(curves, "fit_response", variables, **attributes), curves)
 
 
 def _powers(curves: xr.Dataset, part: xr.DataArray, name: str, max_order: int) -> np.ndarray:

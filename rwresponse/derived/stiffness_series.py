@@ -4,17 +4,22 @@ If species c feels 2A·w_c·cos(q·r), then dF/dA = 2Ω Σ_c w_c ⟨density of c
 on its own, so χ^(1,n) gives the term 2Ω Σ_c w_c χ_c^(1,n) A^(n+1) / (n + 1).
 """
 
+from __future__ import annotations
+
+import warnings
+
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..checks import whole_number
-from ..errors import InputError
+from ..errors import InputError, ReliabilityWarning
 from ..lattice import keys
 from ..results import derived_from, perturbed_weights, system_of
 from ..results.coordinates import text
 from ..statistics.jackknife import REPLICATE, estimates, join_independent, replicates
 from ..theory.models import real_array
+from .combining import SHARED_DRAWS, independent_attributes, joined_warnings, same_draws, share_draws
 from .selection import (
     coefficients,
     flagged_replicates,
@@ -34,6 +39,8 @@ def stiffness_series(
 ) -> xr.Dataset:
     """The total F − F₀ as a power series in A, term by term, beside the measured free energy.
 
+    F − F₀ = 2Ω Σ_n χ^(1, n) A^(n + 1) / (n + 1), with Ω the volume and χ that of the perturbed species.
+
     Args:
         chi: A result of `response` or `fit_response`, of a homogeneous run, with the first harmonic. Joint
             perturbations of several species, with any weights, are covered.
@@ -45,6 +52,16 @@ def stiffness_series(
         Over `q`, `amplitude`, `perturbed` and `order`, the power of A in the free energy: the estimates
         `free_energy_term` and `free_energy_series`, the sum up to that order, and `reliable`. With a result
         of `reweight`, also its `free_energy`, and `free_energy_residual`, which is that minus the series.
+        All are in hartree.
+
+    Examples:
+        >>> gas = rw.System(box=8.0, beta=1.0, species=[rw.Species("a", 2, statistics="bose")])
+        >>> run = rw.theory.sample_ideal(gas, slices=4, chains=1, draws=2000, seed=1)
+        >>> chi = rw.response(run, [1, 0, 0], harmonics=1, max_order=1, perturbed="a")
+        >>> series = rw.stiffness_series(chi, [0.01]).squeeze()
+        >>> linear = chi.chi.sel(measured="a").item()
+        >>> bool(np.isclose(series.free_energy_series, gas.volume * linear * 0.01**2))
+        True
     """
     if not system_of(chi).homogeneous:
         raise InputError(
@@ -55,20 +72,24 @@ def stiffness_series(
     if not isinstance(curves, xr.Dataset):
         terms, reliable = _terms(response, _amplitudes(curves))
         return derived_from(header, "stiffness_series", {**_series(terms), "reliable": reliable})
-    same_draws = _check_pair(chi, curves, independent)
+    paired = _check_pair(chi, curves, independent)
     response, measured = _shared_grid(
         response, with_dimensions(curves, "free_energy", "q", "amplitude", "perturbed")
     )
     terms, reliable = _terms(response, measured["amplitude"].values)
     free_energy, trusted = flagged_replicates(measured, "free_energy")
-    if not same_draws:
+    remarks = []
+    if not paired:
         blocks, other_blocks = chi.attrs["blocks"], curves.attrs["blocks"]
         terms = _widened(terms, other_blocks, first=True)
         sign = _widened(replicates(header, "mean_sign"), other_blocks, first=True)
         free_energy = _widened(free_energy, blocks, first=False)
-        digest = f"{chi.attrs.get('samples_digest')}+{curves.attrs.get('samples_digest')}"
         header = xr.Dataset(estimates("mean_sign", sign), attrs=chi.attrs)
-        header = header.assign_attrs(samples_digest=digest, blocks=blocks + other_blocks)
+        header = header.assign_attrs(independent_attributes([chi, curves]))
+        if share_draws([chi, curves]):
+            trusted = xr.zeros_like(trusted)
+            remarks.append(f"{SHARED_DRAWS} Compute them from one run, with the same `blocks`.")
+            warnings.warn(remarks[0], ReliabilityWarning, stacklevel=2)
     residual = (free_energy - terms.cumsum("order", skipna=False)).transpose(*_DIMS)
     variables = {
         **_series(terms),
@@ -76,7 +97,9 @@ def stiffness_series(
         **estimates("free_energy_residual", residual),
         "reliable": reliable & trusted,
     }
-    return derived_from(header, "stiffness_series", variables)
+    return derived_from(
+        header, "stiffness_series", variables, warnings=joined_warnings([chi, curves], *remarks)
+    )
 
 
 def _series(terms: xr.DataArray) -> dict[str, xr.DataArray]:
@@ -134,7 +157,7 @@ def _check_pair(chi: xr.Dataset, curves: xr.Dataset, independent: bool) -> bool:
         raise InputError("chi and curves are of different systems")
     if slices_of(chi) != slices_of(curves):
         raise InputError(f"chi is at P = {chi.attrs['slices']}, but curves at P = {curves.attrs['slices']}")
-    same = chi.attrs.get("samples_digest") == curves.attrs.get("samples_digest")
+    same = same_draws(chi, curves)
     if not same and not independent:
         raise InputError(
             "chi and curves come from different draws or blocks. If their runs share no draws, pass "

@@ -29,6 +29,7 @@ VARIABLES = {
     "free_energy": Variable("F − F₀", energy=1),
     "effective_samples": Variable("effective sample size"),
     "reliable": Variable("whether the estimate and its error can be trusted"),
+    "enough_samples": Variable("whether the estimate would be reliable but for doubts about its run"),
     "variance_gain": Variable("variance without forces over that with them"),
     "forces_used": Variable("whether the forces passed their test and were used"),
     "chi": Variable("response coefficient χ", length=-3, per_order=True),
