@@ -55,7 +55,8 @@ def with_doubts(derived: xr.Dataset, *sources: xr.Dataset) -> xr.Dataset:
         sound = sound & ~doubted.any([dim for dim in doubted.dims if not (by_node and dim == "xi")]).variable
     if not (flag != sound).any():
         return derived
-    return label(derived.assign(reliable=sound, enough_samples=derived.get("enough_samples", flag))).copy())
+    flags = label(xr.Dataset({"reliable": sound, "enough_samples": usable_points(derived).variable}))
+    return derived.assign(flags)
 
 
 def joined_warnings(results: Iterable[xr.Dataset], *more: str) -> str:
