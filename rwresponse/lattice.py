@@ -1,7 +1,7 @@
 """The reciprocal lattice of the box: integer triples, their stars, and pairs of them."""
 
 import itertools
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -13,6 +13,13 @@ MAX_WAVEVECTORS = 20_000
 _MAX_LATTICE_POINTS = 4_000_000
 _MAX_CANDIDATE_PAIRS = 2_000_000
 _KEY_OFFSET = 2**19
+
+
+class HasSystem(Protocol):
+    """A run."""
+
+    @property
+    def system(self) -> System: ...
 
 
 def as_triples(q: Any, name: str = "q", legs: int | None = None) -> np.ndarray:
@@ -103,36 +110,47 @@ def orbits(group: np.ndarray, tuples: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return images[~repeated].reshape(-1, *tuples.shape[1:]), np.nonzero(~repeated)[0].astype(np.int32)
 
 
-def wavevectors(system: System, q_max: float, unit: str = "q_F") -> np.ndarray:
+def wavevectors(system: System | HasSystem, q_max: float, unit: str = "q_F") -> np.ndarray:
     """One integer triple for each star of the reciprocal lattice up to `q_max`, shortest first.
 
     Args:
-        system: Its box sets the lattice and the point group.
+        system: A system or a run. Its box sets the lattice and the point group.
         q_max: The largest wavenumber.
         unit: `"q_F"` or `"1/bohr"`. Without fermions, q_F stands for (6π²n)^⅓ of the most numerous species.
 
     Returns:
-        An array of shape (n, 3). Stars of equal length, such as (3, 0, 0) and (2, 2, 1), stay apart.
+        An array of shape (n, 3), where a triple n stands for q = 2πn/L. Stars of equal length, such as
+        (3, 0, 0) and (2, 2, 1), stay apart.
+
+    Examples:
+        >>> rw.wavevectors(rw.electron_gas(rs=2, theta=1, n=14), q_max=1.5).tolist()
+        [[1, 0, 0], [1, 1, 0], [1, 1, 1]]
     """
+    system = _system_of(system)
     points = _lattice_points(system, q_max, unit, signed=False)
     for operation in point_group(system):
         points = points[keys(points) >= keys(points @ operation.T)]
     return as_triples(points, "the list of stars")
 
 
-def wavevector_pairs(system: System, q_max: float, unit: str = "q_F") -> np.ndarray:
+def wavevector_pairs(system: System | HasSystem, q_max: float, unit: str = "q_F") -> np.ndarray:
     """All pairs (q₁, q₂) up to `q_max` that neither the point group nor exchanging the two relates.
 
     Pairs have |q₁| ≥ |q₂|. Those with q₁ + q₂ = 0 are left out: at fixed particle number they give zero.
 
     Args:
-        system: Its box sets the lattice and the point group.
+        system: A system or a run. Its box sets the lattice and the point group.
         q_max: The largest wavenumber of either vector.
         unit: As in `wavevectors`.
 
     Returns:
-        An array of shape (n, 2, 3).
+        Integer triples, in an array of shape (n, 2, 3).
+
+    Examples:
+        >>> rw.wavevector_pairs(rw.electron_gas(rs=2, theta=1, n=14), q_max=1).tolist()
+        [[[1, 0, 0], [1, 0, 0]], [[1, 0, 0], [0, 1, 0]]]
     """
+    system = _system_of(system)
     stars, points = wavevectors(system, q_max, unit), _lattice_points(system, q_max, unit, signed=True)
     if len(stars) * len(points) > _MAX_CANDIDATE_PAIRS:
         raise InputError(f"q_max = {q_max:g} gives more pairs than the limit of {MAX_WAVEVECTORS}")
@@ -147,6 +165,13 @@ def wavevector_pairs(system: System, q_max: float, unit: str = "q_F") -> np.ndar
     return as_triples(pairs, "the list of pairs", legs=2)
 
 
+def _system_of(source: System | HasSystem) -> System:
+    system = getattr(source, "system", source)
+    if not isinstance(system, System):
+        raise InputError(f"expected a System or a Run, not {type(source).__name__}")
+    return system
+
+
 def _precedes(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     return (left[:, 0] < right[:, 0]) | ((left[:, 0] == right[:, 0]) & (left[:, 1] < right[:, 1]))
 
@@ -156,12 +181,12 @@ def _lattice_points(system: System, q_max: float, unit: str, signed: bool) -> np
     if one_of("unit", unit, ("q_F", "1/bohr")) == "q_F":
         scale = system.fermi_wavenumber or (6 * np.pi**2 * max(system.counts) / system.volume) ** (1 / 3)
     cutoff = positive_number("q_max", q_max) * scale * (1 + 1e-12)
-    reach = np.floor(np.minimum(cutoff * np.array(system.box) / (2 * np.pi), 1e9))
-    if np.prod((1 + signed) * reach + 1) > _MAX_LATTICE_POINTS:
+    largest = np.floor(np.minimum(cutoff * np.array(system.box) / (2 * np.pi), 1e9))
+    if np.prod((1 + signed) * largest + 1) > _MAX_LATTICE_POINTS:
         raise InputError(
             f"q_max = {q_max:g} spans more lattice points than the limit of {_MAX_LATTICE_POINTS}"
         )
-    axes = [np.arange(-n * signed, n + 1) for n in reach.astype(int)]
+    axes = [np.arange(-n * signed, n + 1) for n in largest.astype(int)]
     points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)
     length = norm(system, points) / cutoff
     inside = (length > 0) & (length <= 1)

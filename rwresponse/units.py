@@ -12,6 +12,8 @@ from scipy import constants
 from .checks import positive_number
 from .errors import InputError
 
+__all__ = ["ANGSTROM", "DALTON", "EV", "KELVIN", "quantity", "unit_size"]
+
 ANGSTROM: float = constants.angstrom / constants.value("Bohr radius")
 """Bohr per ångström."""
 EV: float = 1 / constants.value("Hartree energy in eV")
@@ -64,6 +66,13 @@ def unit_size(unit: str, dimension: str) -> float:
     Args:
         unit: Such as `"Å"`, `"K"`, `"eV"` or `"u"`, in any letter case.
         dimension: `"length"`, `"temperature"`, `"inverse temperature"` or `"mass"`.
+
+    Returns:
+        The size in bohr, hartree, 1/hartree or electron masses.
+
+    Examples:
+        >>> rw.units.unit_size("Ry", "temperature")
+        0.5
     """
     if dimension not in _UNITS:
         raise InputError(f"dimension must be one of {', '.join(_UNITS)}, not {dimension!r}")
@@ -81,6 +90,13 @@ def quantity(value: str | float, dimension: str) -> float:
     Args:
         value: Text, which must name its unit, or a number, which is in atomic units already.
         dimension: `"length"`, `"temperature"`, `"inverse temperature"` or `"mass"`.
+
+    Returns:
+        The value in bohr, hartree, 1/hartree or electron masses.
+
+    Examples:
+        >>> round(rw.units.quantity("11 Å", "length"), 3)
+        20.787
     """
     if not isinstance(value, str):
         return positive_number(f"the {dimension}", value)
@@ -94,3 +110,7 @@ def quantity(value: str | float, dimension: str) -> float:
     if not 0 < size < math.inf:
         raise InputError(f"the {dimension} must be positive and finite, not {value!r:.40}")
     return size
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -37,8 +37,11 @@ def test_the_released_interface_stands(release):
         if name in functions:
             faults[name] = breaks(old, functions[name])
         elif name in options:
-            (*taking, required, choices), (*now_taking, now_required, now_choices) = old, options[name]
-            kept = taking == now_taking and now_required <= required and set(choices) <= set(now_choices)
+            takes, default, required, choices = old
+            now_takes, now_default, now_required, now_choices = options[name]
+            widened = (takes, now_takes) == ("one", "many") and " -" not in name  # an argument, not a flag
+            kept = (takes == now_takes or widened) and default == now_default
+            kept = kept and now_required <= required and set(choices) <= set(now_choices)
             faults[name] = [] if kept else [f"{old} became {options[name]}"]
         else:
             faults[name] = ["it is gone"]

@@ -61,8 +61,8 @@ def command(
     counts = collections.Counter(outcome.status for outcome in outcomes)
     counts["not finished"] = len(chosen) - len(outcomes)
     counts["with warnings"] = sum(outcome.warnings > 0 for outcome in outcomes)
-    accumulator = ", ".join(f"{count} {status}" for status, count in counts.items() if count)
-    click.echo(f"{len(chosen)} run(s): {accumulator or 'nothing to do'}. Results: {job.output}")
+    summary = ", ".join(f"{count} {status}" for status, count in counts.items() if count)
+    click.echo(f"{len(chosen)} run(s): {summary or 'nothing to do'}. Results: {job.output}")
     if dry_run and (read := sum(outcome.read_bytes for outcome in outcomes)):
         memory = max(outcome.memory_bytes for outcome in outcomes)
         click.echo(

@@ -1,24 +1,32 @@
 """`rwresponse export`"""
 
+from pathlib import Path
+
 import click
 
 
 @click.command("export")
-@click.argument("result")
+@click.argument("result", metavar="RESULT...", nargs=-1, required=True)
 @click.option("--output", "-o", required=True, help="The table to write, ending in .csv.")
 @click.option("--variable", help="What to write.  [default: the main estimate, such as chi or G]")
+@click.option("--wide", is_flag=True, help="Give each harmonic and order columns of its own.")
 @click.option("--overwrite", is_flag=True, help="Replace an existing table.")
-def command(result: str, output: str, variable: str | None, overwrite: bool) -> None:
-    """Write one variable of the saved RESULT to CSV, with its coordinates, errors, units and flags.
+def command(result: tuple[str, ...], output: str, variable: str | None, wide: bool, overwrite: bool) -> None:
+    """Write one variable of a saved RESULT to CSV, with its coordinates, errors, units, flags and warnings.
+
+    Several results, or a pattern, give one table with the columns run, rs, theta, N and P.
 
     \b
     rwresponse export response.nc -o chi.csv
+    rwresponse export "results/**/chi.nc" --wide -o all.csv
     """
-    from ..results import load_result, table  # xarray loads only now, so --help stays quick
+    from ..results import columns, tables  # xarray loads only now, so --help stays quick
 
-    loaded = load_result(result)
-    name = table.chosen_variable(loaded, variable)
-    table.export_table(loaded, output, name, overwrite)
-    others = [other for other in table.estimate_names(loaded) if other != name]
+    loaded = tables.by_run(result)
+    first, alone = next(iter(loaded.values())), len(result) == 1 and Path(result[0]).expanduser().exists()
+    name = columns.chosen_variable(first, variable)
+    rows = tables.write_csv(first if alone else loaded, output, name, overwrite, wide)
+    others = [other for other in columns.estimate_names(first) if other != name]
     hint = f" --variable also takes {', '.join(others)}." if others and variable is None else ""
-    click.echo(f"Wrote {loaded[name].size:,} rows of {name} to {output}.{hint}")
+    runs = "" if alone else f" from {len(loaded)} run(s)"
+    click.echo(f"Wrote {rows:,} rows of {name}{runs} to {output}.{hint}")

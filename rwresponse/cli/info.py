@@ -14,7 +14,10 @@ if TYPE_CHECKING:
     from ..runs import Run
 
 _DRAWS_AT_ONCE = 2**20
-_SHOWN_ATTRIBUTES = ("derived_from", "method", "symmetrize", "batch_stores", "created", "rwresponse_version")
+_SHOWN_ATTRIBUTES = (
+    *("derived_from", "extrapolation", "method", "symmetrize", "forces", "xi"),
+    *("batch_stores", "created", "rwresponse_version"),
+)
 
 
 @click.command("info")
@@ -78,6 +81,7 @@ def _mean_sign(run: "Run") -> str:
 def _describe_result(result: "xr.Dataset") -> str:
     from ..results import system_of, units_of
     from ..results.variables import split_name
+    from ..system import electron_gas_summary
     from .tables import mean_sign
 
     system, attributes = system_of(result), result.attrs
@@ -87,7 +91,8 @@ def _describe_result(result: "xr.Dataset") -> str:
     rows += [("box", " × ".join(f"{edge:.6g}" for edge in system.box) + " bohr")]
     rows += [("beta", f"{system.beta:.6g} / hartree")]
     rows += [("species", f"{member.name}: {member.count} × {member.statistics}") for member in system.species]
-    if "mean_sign" in result and not result["mean_sign"].ndim:
+    rows += [("electron gas", summary)] if (summary := electron_gas_summary(system)) else []
+    if "mean_sign" in result and set(result["mean_sign"].dims) <= {"xi"}:
         rows.append(("mean sign", mean_sign(result)))
     rows.append(("units", " and ".join(units_of(result))))
     for name, array in result.data_vars.items():

@@ -1,19 +1,28 @@
 """A short table of a result's main values, for the terminal."""
 
+import textwrap
+
 import numpy as np
 import xarray as xr
 
 from ..analyses import describing
 from ..results import units_of
+from ..results.columns import reliability
+from ..results.dataset import caveats
 from ..results.formatting import with_error
 from .options import printable
 
 _MOST_COLUMNS = 5
+_NOTE_WIDTH = 100
 _LEGS = ("n", "n1", "n2", "n3", "n4")
 Columns = dict[str, list[str]]
 
 
 def mean_sign(result: xr.Dataset) -> str:
+    """With nodes of ξ, that at the lowest one."""
+    if "xi" in result["mean_sign"].dims:
+        lowest = result.isel(xi=result["xi"].values.argmin())
+        return f"{mean_sign(lowest)} at xi = {lowest['xi'].item():g}"
     return with_error(result["mean_sign"].item(), result.get("mean_sign_error", xr.DataArray(np.nan)).item())
 
 
@@ -22,12 +31,14 @@ def result_table(name: str, result: xr.Dataset, most_rows: int) -> str:
     rows = kinds[0].rows or next(dim for dim in ("q", "pair", "k") if dim in result.dims)
     shown = dict.fromkeys(name for kind in kinds for name in kind.shown if f"{name}_error" in result)
     fixed = _fixed_labels(result, rows)
-    part = result.sel(fixed).isel({rows: slice(most_rows)})
+    nodes = result.sizes.get("xi", 1)
+    place, node = np.divmod(np.arange(min(result.sizes[rows] * nodes, most_rows)), nodes)
+    indices = {rows: place, "xi": node} if "xi" in result.dims else {rows: place}
+    part = result.sel(fixed).isel({dim: xr.Variable("row", index) for dim, index in indices.items()})
     columns = _row_labels(part, rows)
-    estimates: Columns = {}
-    for variable in shown:
-        estimates |= _estimate_columns(part, variable, rows)
-    columns |= dict(list(estimates.items())[:_MOST_COLUMNS])
+    estimates = [group for variable in shown for group in _estimate_columns(part, variable)]
+    for group in estimates[: _MOST_COLUMNS if "extrapolation" not in result.attrs else 3]:
+        columns |= group
     widths = [max(map(len, [heading, *cells])) for heading, cells in columns.items()]
     choices = [
         f"{dim} = {label:.4g}" if dim == "amplitude" else f"{dim} = {label}" for dim, label in fixed.items()
@@ -39,9 +50,22 @@ def result_table(name: str, result: xr.Dataset, most_rows: int) -> str:
         lines.append("  ".join(cell.rjust(width) for cell, width in zip(cells, widths, strict=True)).rstrip())
     if any(line.count("*") for line in lines[2:]):
         lines.append("* not reliable")
-    if result.sizes[rows] > most_rows:
-        lines.append(f"... and {result.sizes[rows] - most_rows} more rows")
+    if (left := result.sizes[rows] * nodes - most_rows) > 0:
+        lines.append(f"... and {left} more rows")
+    for note in (*_forces(result), *caveats(result)):
+        lines += textwrap.wrap(note, _NOTE_WIDTH, subsequent_indent="  ")
     return "\n".join(map(printable, lines))
+
+
+def _forces(result: xr.Dataset) -> list[str]:
+    if not {"forces_used", "variance_gain"} <= set(result):
+        return []
+    gain, used = xr.broadcast(result["variance_gain"], result["forces_used"].astype(bool))
+    gains = gain.values[used.values & np.isfinite(gain.values)]
+    if not gains.size:
+        return ["The forces were not used."]
+    share = gains.size / np.isfinite(gain.values).sum()
+    return [f"The forces were used for {share:.0%} of the values; median variance gain {np.median(gains):.3g}."]
 
 
 def _fixed_labels(result: xr.Dataset, rows: str) -> dict[str, object]:
@@ -69,6 +93,8 @@ def _row_labels(part: xr.Dataset, rows: str) -> Columns:
             if coordinate in part.coords and (rows != "k" or stem == "k"):
                 columns[heading] = [f"{length:.3f}" for length in part[coordinate].values]
                 break
+    if "xi" in part.coords and part["xi"].ndim:
+        columns["xi"] = [f"{node:.4g}" for node in part["xi"].values]
     if "cos_theta" in part.coords:
         columns["cos"] = [f"{round(cosine, 3) + 0.0:.3f}" for cosine in part["cos_theta"].values]
     return columns
@@ -79,21 +105,28 @@ def _triples(part: xr.Dataset | xr.DataArray, leg: str) -> list[str]:
     return [",".join(map(str, triple)) for triple in zip(*components, strict=True)]
 
 
-def _estimate_columns(part: xr.Dataset, variable: str, rows: str) -> Columns:
-    """A column for each harmonic, order or wavevector that has values, the lowest order first."""
-    values = part[variable]
-    # A flag with more dimensions is that of another variable, and false wherever that one is forbidden.
-    reliable = part["reliable"].any([dim for dim in part["reliable"].dims if dim not in values.dims])
+def _estimate_columns(part: xr.Dataset, variable: str) -> list[Columns]:
+    """For each harmonic, order, wavevector or frequency that has values, the lowest order first."""
+    values, reliable = part[variable], reliability(part, variable)
     cells = xr.Dataset({"value": values, "error": part[f"{variable}_error"], "reliable": reliable})
-    spread = [dim for dim in ("order", "harmonic", "k") if dim in values.dims and dim != rows]
-    columns = {}
+    if "extrapolation" in part.attrs and f"{variable}_truncation" in part:
+        cells["truncation"] = part[f"{variable}_truncation"]
+    spread = [dim for dim in ("order", "harmonic", "k", "frequency") if dim in values.dims]
+    groups = []
     for indices in np.ndindex(*(values.sizes[dim] for dim in spread)):
         column = cells.isel(dict(zip(spread, indices, strict=True)))
         if column["value"].isnull().all():
             continue
-        labels = [_triples(column, "n")[0] if dim == "k" else str(column[dim].item()) for dim in spread[::-1]]
-        columns[variable + (f"({','.join(labels)})" if labels else "") + " "] = [
-            "- " if np.isnan(value) else with_error(value, error) + (" " if trusted else "*")
-            for value, error, trusted in zip(*(column[key].values for key in cells), strict=True)
-        ]
-    return columns
+        labels = ",".join(_label(column, dim) for dim in spread[::-1])
+        heading = f"{variable}({labels})" if labels else variable
+        entries = zip(*(column[key].values for key in ("value", "error", "reliable")), strict=True)
+        texts = ["- " if np.isnan(x) else with_error(x, dx) + (" " if good else "*") for x, dx, good in entries]
+        groups.append({f"{heading} ": texts})
+        if "truncation" in column:
+            shifts = column["truncation"].values
+            groups[-1][f"trunc({labels or variable})"] = ["-" if np.isnan(x) else f"{x:.1e}" for x in shifts]
+    return groups
+
+
+def _label(column: xr.Dataset, dim: str) -> str:
+    return _triples(column, "n")[0] if dim == "k" else "l=" * (dim == "frequency") + str(column[dim].item())

@@ -13,7 +13,7 @@ from .. import lattice
 from ..checks import whole_number
 from ..errors import InputError
 from ..results import check_result, perturbed_weights, system_of, units_of
-from ..results.table import reliability
+from ..results.columns import reliability
 from ..system import ALL, species_permutations
 from . import notation
 

@@ -2,8 +2,9 @@
 
 from .conversion import convert_units
 from .dataset import check_result, derived_from, new_result, perturbed_weights, system_of, units_of
+from .selection import select
 from .storage import check_destination, load_result, save_result
-from .table import export_table
+from .tables import export_table, table
 
 __all__ = [
     "check_destination",
@@ -15,6 +16,8 @@ __all__ = [
     "new_result",
     "perturbed_weights",
     "save_result",
+    "select",
     "system_of",
+    "table",
     "units_of",
 ]

@@ -7,12 +7,15 @@ import xarray as xr
 from ..checks import one_of
 from ..errors import InputError
 from ..units import ANGSTROM, EV, KELVIN
-from .dataset import check_result, units_of
+from .dataset import check_result, units_of, with_spelled_units
 from .variables import VARIABLES, split_name
 
 _LENGTHS = {"bohr": 1.0, "angstrom": ANGSTROM, "nm": 10 * ANGSTROM}
-_ENERGIES = {"hartree": 1.0, "eV": EV, "K": KELVIN}
-_SPELLINGS = {"å": "angstrom", "a": "angstrom", "ångström": "angstrom", "ha": "hartree", "kelvin": "K"}
+_ENERGIES = {"hartree": 1.0, "rydberg": 0.5, "eV": EV, "meV": 1e-3 * EV, "K": KELVIN}
+_SPELLINGS = {
+    **dict.fromkeys(("å", "a", "ångström"), "angstrom"),
+    **{"ha": "hartree", "ry": "rydberg", "kelvin": "K"},
+}
 
 
 def convert_units(result: xr.Dataset, length: str = "angstrom", energy: str = "eV") -> xr.Dataset:
@@ -23,10 +26,22 @@ def convert_units(result: xr.Dataset, length: str = "angstrom", energy: str = "e
     Args:
         result: Any result.
         length: `"angstrom"`, `"nm"` or `"bohr"`.
-        energy: `"eV"`, `"K"` or `"hartree"`.
+        energy: `"eV"`, `"meV"`, `"K"`, `"rydberg"` or `"hartree"`.
+
+    Returns:
+        The same variables and dimensions, with each `units` attribute changed to match.
+
+    Examples:
+        >>> gas = rw.electron_gas(rs=3, theta=2, n=4, interacting=False)
+        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=2, draws=200, seed=1)
+        >>> chi = rw.response(run, [(1, 0, 0), (2, 0, 0)], max_order=1)
+        >>> rw.convert_units(chi, "angstrom", "meV").chi.attrs["units"]
+        'angstrom^-3 meV^-1'
     """
     check_result(result, any_units=True)
     length = one_of("length unit", _SPELLINGS.get(str(length).lower(), length), _LENGTHS)
+    if str(energy).strip().startswith("M") and str(energy).strip().lower() == "mev":
+        raise InputError(f"{energy!r} would be megaelectronvolts. Write 'meV' for millielectronvolts")
     energy = one_of("energy unit", _SPELLINGS.get(str(energy).lower(), energy), _ENERGIES)
     old_length, old_energy = units_of(result)
     per_length = _LENGTHS[one_of("length unit", old_length, _LENGTHS)] / _LENGTHS[length]
@@ -45,4 +60,4 @@ def convert_units(result: xr.Dataset, length: str = "angstrom", energy: str = "e
         changed[name] = (scaled.dims, scaled.values, attributes)
     coordinates = {name: changed.pop(name) for name in list(changed) if name in result.coords}
     converted = result.assign_coords(coordinates).assign(changed)
-    return converted.assign_attrs(length_unit=length, energy_unit=energy)
+    return with_spelled_units(converted.assign_attrs(length_unit=length, energy_unit=energy))

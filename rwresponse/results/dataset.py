@@ -10,7 +10,7 @@ import xarray as xr
 from .._version import __version__
 from ..errors import InputError
 from ..system import System
-from .variables import COMPANIONS, label
+from .variables import COMPANIONS, VARIABLES, label, split_name
 
 FORMAT_NAME = "rwresponse-result"
 FORMAT_VERSION = 1
@@ -27,7 +27,7 @@ def new_result(kind: str, variables: Mapping[str, xr.DataArray], **attributes: A
     stored = {name: _storable(value) for name, value in attributes.items() if value is not None}
     result = xr.Dataset(dict(variables), attrs={**header, **stored, **header}).copy()
     # What a loaded file said of its chunks and text widths would cut or break a later save.
-    return label(result.drop_encoding())
+    return with_spelled_units(label(result.drop_encoding()))
 
 
 def derived_from(
@@ -60,6 +60,30 @@ def check_result(result: object, *variables: str, any_units: bool = False) -> No
 
 def units_of(result: xr.Dataset) -> tuple[str, str]:
     return str(result.attrs.get("length_unit", "bohr")), str(result.attrs.get("energy_unit", "hartree"))
+
+
+def units_at(result: xr.Dataset, name: str, order: int | None) -> str:
+    """The unit of a variable at one order. With no order, one that depends on it ends in `^-order`."""
+    declared = VARIABLES.get(split_name(name)[0])
+    if declared is None or not declared.per_order:
+        return str(result.variables[name].attrs.get("units", ""))
+    return declared.units(*units_of(result)).replace("^-order", "^-order" if order is None else f"^-{order}")
+
+
+def with_spelled_units(result: xr.Dataset) -> xr.Dataset:
+    """A shallow copy in which the units name the power of a single order."""
+    result = result.copy()
+    if "order" in result.coords and result["order"].size == 1:
+        for name, variable in result.variables.items():
+            if "units" in variable.attrs:
+                variable.attrs["units"] = units_at(result, str(name), result["order"].item())
+    return result
+
+
+def caveats(result: xr.Dataset) -> list[str]:
+    """What every table and figure of a result must say: that it is an extrapolation, and its warnings."""
+    notes = [f"This is an extrapolation: {method}."] if (method := result.attrs.get("extrapolation")) else []
+    return notes + ([f"Warning: {text}"] if (text := result.attrs.get("warnings")) else [])
 
 
 def system_of(result: xr.Dataset) -> System:
