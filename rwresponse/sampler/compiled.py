@@ -7,6 +7,8 @@ from typing import Any
 
 import numba
 
+from ..caches import NumbaFunction
+
 # Nothing compiled allocates, so reference counting is switched off: it would cost as much as a move.
 _OPTIONS: dict[str, Any] = {"fastmath": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
@@ -18,14 +20,12 @@ inlined: Callable[[Callable], Callable] = numba.njit(forceinline=True, **_UNWRAP
 
 def entry_point(function: Callable) -> Callable:
     """Compile on first use, run without the GIL, and keep the machine code on disk where that is possible."""
-    try:
-        return numba.njit(nogil=True, cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # no folder is writable
-        return numba.njit(nogil=True, **_OPTIONS)(function)
+    return NumbaFunction(function, nogil=True, **_OPTIONS)
 
 
 def source_digest() -> int:
     """Numba's cache watches only the file of an entry point. This number stands for all that it calls."""
-    names = ("action", "compiled", "../ewald", "model", "moves", "walker")
-    sources = b"".join((Path(__file__).parent / f"{name}.py").read_bytes() for name in names)
+    folder = Path(__file__).parent
+    files = [*sorted(folder.glob("*.py")), folder.parent / "ewald.py"]
+    sources = b"".join(file.read_bytes() for file in files)
     return int.from_bytes(hashlib.sha256(sources).digest()[:7])

@@ -1,10 +1,11 @@
 """The compiled parser of rows of numbers, where an import spends most of its time."""
 
 import math
-from collections.abc import Callable
+from functools import partial
 
-import numba
 import numpy as np
+
+from ..caches import NumbaFunction
 
 DONE, INCOMPLETE, BAD_FIELD, BAD_WIDTH = range(4)
 SKIPPED = -1
@@ -16,14 +17,7 @@ _NEWLINE, _SPACE, _PLUS, _MINUS, _POINT, _ZERO, _NINE, _E, _D = b"\n +-.09ed"
 _LOWER_CASE = 32
 
 
-def _compiled(function: Callable) -> Callable:
-    try:
-        return numba.njit(nogil=True, cache=True)(function)
-    except RuntimeError:  # no folder to cache in
-        return numba.njit(nogil=True)(function)
-
-
-@_compiled
+@partial(NumbaFunction, nogil=True)
 def parse_rows(text: np.ndarray, at: int, slots: np.ndarray, out: np.ndarray) -> tuple[int, int, int, int]:
     """Parse `len(out)` rows from `text[at:]`, which must end in a newline. Field k goes to column `slots[k]`.
 
