@@ -11,12 +11,12 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import filelock
 import xarray as xr
 
 from ..analyses import KINDS
-from ..errors import RwResponseError, StoreError
-from ..files import remove
+from ..errors import RwResponseError
+from ..files import recovered, remove
+from ..locks import Lock
 from ..results import check_destination, load_result, save_result
 from ..runs.run import Run, samples_digest
 from .evaluation import trimmed
@@ -81,12 +81,10 @@ class Outputs:
         """Keep out a second copy of the job, and clear away what a killed one left half written."""
         self.folder.mkdir(parents=True, exist_ok=True)
         lock_file = self.folder / f".{self._job.name}.lock"
-        lock = filelock.FileLock(lock_file)
+        lock = Lock(lock_file, f"another copy of this job is at work in {self.folder}")
         try:
-            lock.acquire(blocking=False)
-        except filelock.Timeout:
-            raise StoreError(f"another copy of this job is at work in {self.folder}") from None
-        try:
+            for name in self._job.requests:
+                recovered(self.path(name))
             for stem in (*self._job.requests, self.checkpoint.stem):
                 for ending in ("partial", "replaced"):
                     for leftover in self.folder.glob(f".{glob.escape(stem)}.{'[0-9a-f]' * 8}.{ending}"):

@@ -15,7 +15,7 @@ from zarr.codecs import Crc32cCodec
 from .._version import __version__
 from ..checks import whole_number
 from ..errors import InputError, StoreError
-from ..files import PathLike, flush_to_disk, human_bytes, refuse_existing, staged
+from ..files import PathLike, human_bytes, refuse_existing, staged
 from ..system import System
 from . import layout
 from .layout import Header
@@ -85,8 +85,6 @@ def create_store(
     )
     with staged(path, overwrite) as draft:
         _write_metadata(draft, header)
-        for entry in draft.rglob("*"):
-            flush_to_disk(entry)
 
 
 def _write_metadata(path: Path, header: Header) -> None:

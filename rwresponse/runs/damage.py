@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from ..errors import StoreError
-from .reader import DamagedChunkError, StoreReader
+from .chunks import DamagedChunkError
+from .reader import StoreReader
 
 MAX_DAMAGED_CHUNKS = 5000
 

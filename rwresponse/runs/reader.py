@@ -1,54 +1,22 @@
 """Opening a store with its metadata checked, and reading chunks that are whole or raise an error."""
 
+import json
 import math
 import os
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import zarr
-from zarr.codecs import BytesCodec, Crc32cCodec
-from zarr.storage import FsspecStore, LocalStore, WrapperStore
 
 from ..checks import whole_number
 from ..errors import InputError, StoreError
-from ..files import PathLike
+from ..files import PathLike, recovered
 from ..system import System
 from . import layout
+from .chunks import ChunkedArray, DamagedChunkError, StoreFiles, is_url
 from .layout import Header
 
-MAX_METADATA_BYTES = 2**22
 _METADATA_FAULTS = (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError)
-
-
-class DamagedChunkError(StoreError):
-    """A chunk is missing, cut short or fails its checksum."""
-
-
-class _MissingChunk(Exception):
-    pass
-
-
-class _StrictStore(WrapperStore):
-    """Zarr reads a missing chunk as fill values; this store raises instead."""
-
-    async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
-        try:
-            value = await super().get(key, prototype, byte_range)
-        except OSError:
-            raise
-        except Exception as error:  # each kind of remote storage has exceptions of its own
-            raise StoreError(f"cannot read {key} of {self._store}: {error}") from error
-        if key.endswith("zarr.json"):
-            if value is not None and len(value) > MAX_METADATA_BYTES:
-                raise InputError(f"{key} is larger than the limit of {MAX_METADATA_BYTES} bytes")
-        elif value is None:
-            raise _MissingChunk(key)
-        return value
-
-
-def is_url(location: PathLike) -> bool:
-    return "://" in os.fspath(location)
 
 
 def absolute_location(location: PathLike) -> str:
@@ -59,15 +27,20 @@ class StoreReader:
     """A store opened for reading. It pickles as its address, so a worker opens its own connection."""
 
     def __init__(self, location: PathLike, storage_options: dict[str, Any] | None = None) -> None:
-        self.location = absolute_location(location)
+        self.location = absolute_location(location if is_url(location) else recovered(location))
         self.storage_options = storage_options
+        if not (is_url(location) or Path(self.location).exists()):
+            raise FileNotFoundError(f"there is no store at {self.location}")
         try:
-            self._group = self._open_group()
-            self._committed = self._checked_array("committed")
+            self._files = StoreFiles(self.location, storage_options)
+            attributes = self._checked_attributes()
+            self._committed = ChunkedArray.open(self._files, "committed")
+            if self._committed.chunks != (1,) or self._committed.dtype != np.int64:
+                raise InputError("'committed' must have one dimension, of int64")
             whole_number("chains", self._committed.shape[0], high=layout.MAX_CHAINS)
             # Counts come before the shapes: a writer grows the arrays first, so the shapes cover the counts.
             self.counts = [self._read_count(chain) for chain in range(self._committed.shape[0])]
-            self._load_header()
+            self._load_header(attributes)
             self._identifier = self.header.identifier
         except _METADATA_FAULTS as error:
             raise StoreError(f"{self.location} has invalid metadata: {error!s:.300}") from None
@@ -86,7 +59,7 @@ class StoreReader:
 
     def read_chunk(self, variable: str, chain: int, index: int) -> np.ndarray:
         array = self._arrays[variable]
-        return self._read(array, (chain, index, *[0] * (array.ndim - 2)))[0]
+        return array.read(chain, index)[: array.shape[1] - index * array.chunks[1]]
 
     def read(self, variable: str, chain: int, start: int, stop: int) -> np.ndarray:
         size = self.chunk_draws(variable)
@@ -102,84 +75,46 @@ class StoreReader:
     def _require_same_store(self) -> None:
         """The chunks of a store that replaced this one would pass every other check."""
         try:
-            group = zarr.open_group(self._group.store, mode="r", zarr_format=3, use_consolidated=False)
-            identifier = str(group.attrs.get("identifier"))
-        except (FileNotFoundError, *_METADATA_FAULTS):
+            identifier = str(json.loads(self._files.metadata() or "")["attributes"]["identifier"])
+        except _METADATA_FAULTS:
             identifier = None
         if identifier != self._identifier:
             raise StoreError(
                 f"{self.location} holds another run than the one opened, or none: was it replaced?"
             )
 
-    def _read(self, array: zarr.Array, coordinates: tuple[int, ...]) -> np.ndarray:
-        try:
-            return np.asarray(array.blocks[coordinates])
-        except _MissingChunk:
-            fault = "is missing"
-        except (ValueError, IndexError):
-            fault = "is damaged: its checksum or length is wrong"
-        raise DamagedChunkError(
-            f"chunk {array.path}/{array.metadata.encode_chunk_key(coordinates)} of {self.location} {fault}"
-        )
-
     def _read_count(self, chain: int) -> int | DamagedChunkError:
         try:
-            return int(self._read(self._committed, (chain,))[0])
+            return int(self._committed.read(chain))
         except DamagedChunkError as error:
             return error
 
-    def _open_group(self) -> zarr.Group:
-        store: FsspecStore | LocalStore
-        if is_url(self.location):
-            try:
-                store = FsspecStore.from_url(self.location, self.storage_options, read_only=True)
-            except (ImportError, ValueError) as error:
-                raise InputError(f"cannot open {self.location}: {error}") from None
-        elif not Path(self.location).exists():
-            raise FileNotFoundError(f"there is no store at {self.location}")
-        else:
-            store = LocalStore(self.location, read_only=True)
-        try:
-            group = zarr.open_group(_StrictStore(store), mode="r", zarr_format=3, use_consolidated=False)
-        except (FileNotFoundError, NotADirectoryError):
+    def _checked_attributes(self) -> dict[str, Any]:
+        group = json.loads(self._files.metadata() or "{}")
+        if (group.get("zarr_format"), group.get("node_type")) != (3, "group"):
             raise StoreError(
                 f"{self.location} is not a zarr 3 store. For the output of another code, use import_run."
-            ) from None
-        if group.attrs.get("format") != layout.FORMAT_NAME:
-            hint = "load_result" if group.attrs.get("format") == "rwresponse-result" else "import_run"
+            )
+        attributes = group.get("attributes") or {}
+        if attributes.get("format") != layout.FORMAT_NAME:
+            hint = "load_result" if attributes.get("format") == "rwresponse-result" else "import_run"
             raise StoreError(f"{self.location} is a zarr store, but not an rwresponse run. Try {hint}.")
-        version = whole_number("format_version", group.attrs["format_version"])
+        version = whole_number("format_version", attributes["format_version"])
         if version > layout.FORMAT_VERSION:
             raise StoreError(
                 f"{self.location} has format version {version}, and this rwresponse reads up to "
                 f"{layout.FORMAT_VERSION}. Upgrade rwresponse."
             )
-        return group
+        return attributes
 
-    def _checked_array(self, name: str) -> zarr.Array:
-        if not isinstance(array := self._group.get(name), zarr.Array):
-            raise InputError(f"the array {name!r} is missing")
-        if [type(codec) for codec in array.metadata.codecs] != [BytesCodec, Crc32cCodec]:  # type: ignore[union-attr]
-            raise InputError(f"the codecs of {name!r} must be bytes and crc32c")
-        if array.chunks[:1] != (1,):
-            raise InputError(f"a chunk of {name!r} must hold one chain")
-        whole_number(
-            f"the chunk size of {name!r}",
-            math.prod(array.chunks) * array.dtype.itemsize,
-            1,
-            layout.MAX_CHUNK_BYTES,
-        )
-        return array
-
-    def _load_header(self) -> None:
-        attributes: dict[str, Any] = dict(self._group.attrs)
+    def _load_header(self, attributes: dict[str, Any]) -> None:
         observables = tuple(attributes.get("observables", ()))
         whole_number("the number of observables", len(observables), 0, layout.MAX_OBSERVABLES)
         if not all(str.isidentifier(name) for name in observables):
             raise InputError("the names of observables must be identifiers")
-        positions = self._checked_array("positions")
-        if positions.ndim != 5 or self._committed.ndim != 1 or self._committed.dtype != np.int64:
-            raise InputError("'positions' must have five dimensions, and 'committed' one, of int64")
+        positions = ChunkedArray.open(self._files, "positions")
+        if len(positions.shape) != 5:
+            raise InputError("'positions' must have five dimensions")
         self.header = header = Header(
             system=System.from_json(attributes["system"]),
             slices=positions.shape[2],
@@ -194,16 +129,16 @@ class StoreReader:
         )
         layout.check_size(header.system, header.slices, header.chains, header.capacity)
         if header.packed and not math.isclose(
-            positions.attrs["scale_factor"],  # type: ignore[arg-type]
+            positions.metadata.attributes["scale_factor"],
             layout.packing_step(header.system),
         ):
             raise InputError("the scale_factor of packed positions must be the longest box edge over 65536")
-        self._arrays = {name: self._checked_array(name) for name in header.variables[1:]} | {
+        self._arrays = {name: ChunkedArray.open(self._files, name) for name in header.variables[1:]} | {
             "positions": positions
         }
         for name, array in self._arrays.items():
             frame = header.frame_shape(name)
-            found = (array.ndim, array.shape[0], array.shape[2:], array.chunks[2:], array.dtype)
+            found = (len(array.shape), array.shape[0], array.shape[2:], array.chunks[2:], array.dtype)
             if found != (2 + len(frame), header.chains, frame, frame, header.dtype(name)):
                 raise InputError(
                     f"{name!r} is {array.dtype} {array.shape} in chunks of {array.chunks}, but the system "

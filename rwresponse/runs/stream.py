@@ -1,5 +1,7 @@
 """Writing a store from any code, draw by draw."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Mapping
 from contextlib import ExitStack
@@ -39,6 +41,15 @@ class RunWriter:
         provenance: Anything JSON can hold, kept as `Run.provenance`. Set `"pinned_center_of_mass": True`
             if the centre of mass is not sampled.
         overwrite: Replace an existing store.
+
+    Examples:
+        >>> gas = rw.electron_gas(rs=3.0, theta=2.0, n=2, interacting=False)
+        >>> paths = rw.theory.sample_ideal(gas, slices=4, chains=1, draws=100, seed=1).to_dataset()
+        >>> with rw.RunWriter("own.zarr", gas, slices=4) as writer:
+        ...     for positions, sign in zip(paths.positions[0].values, paths.sign[0].values):
+        ...         writer.append(positions, sign)
+        >>> rw.open_run("own.zarr").draws
+        (100,)
     """
 
     def __init__(

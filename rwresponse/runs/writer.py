@@ -1,39 +1,30 @@
 """Appending draws to one chain of a store: chunks first, the count of committed draws last."""
 
+import json
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
-import filelock
 import numpy as np
-import zarr
 
 from ..checks import whole_number
 from ..errors import InputError, StoreError
-from ..files import PathLike, flush_to_disk
+from ..files import PathLike, flush_to_disk, replace_file
+from ..locks import Lock
 from . import frames, layout
+from .chunks import ChunkedArray, DamagedChunkError, StoreFiles
 from .reader import StoreReader
 
 
-def _try_lock(path: Path) -> filelock.BaseFileLock | None:
-    lock = filelock.FileLock(path, thread_local=False)
-    try:
-        lock.acquire(blocking=False)
-    except filelock.Timeout:
-        return None
-    return lock
-
-
 def refuse_while_written(path: Path) -> None:
-    for lock_file in (path / layout.WRITER_GROUP).glob("chain*.lock"):
-        if (lock := _try_lock(lock_file)) is None:
-            raise StoreError(f"{path} is being written by another writer")
-        lock.release()
+    files = (path / layout.WRITER_GROUP).glob("chain*")
+    for held in {file.with_suffix(".lock") for file in files if file.suffix in (".lock", ".lease")}:
+        Lock(held, f"{path} is being written by another writer").release()
 
 
 class ChainWriter:
-    """The one writer of a chain. The operating system frees its lock however the process ends."""
+    """The one writer of a chain."""
 
     def __init__(self, path: PathLike, chain: int) -> None:
         self._path = Path(path).expanduser().absolute()
@@ -41,10 +32,10 @@ class ChainWriter:
         self.chain = whole_number("chain", chain, 0, self.header.chains - 1)
         self.chunk_draws = self.header.chunk_draws
         self._folder = self._path / layout.WRITER_GROUP
-        lock = _try_lock(self._folder / f"chain{self.chain}.lock")
-        if lock is None:
-            raise StoreError(f"chain {chain} of {path} is locked: another writer is at work on it")
-        self._lock = lock
+        self._lock = Lock(
+            self._folder / f"chain{self.chain}.lock",
+            f"chain {chain} of {path} is locked: another writer is at work on it",
+        )
         try:
             self.committed = StoreReader(self._path).committed(self.chain)
             self._open_arrays()
@@ -66,12 +57,14 @@ class ChainWriter:
         whole_number("draws", draws, 0, layout.MAX_DRAWS)
         if all(array.shape[1] >= draws for array in self._arrays.values()):
             return
-        with filelock.FileLock(self._folder / "shape.lock"):
+        with Lock(self._folder / "shape.lock", f"{self._path} is being resized", wait=True):
+            for name in self._arrays:
+                file = self._path / name / "zarr.json"
+                metadata = json.loads(file.read_bytes())
+                if metadata["shape"][1] < draws:
+                    metadata["shape"][1] = int(draws)
+                    replace_file(file, json.dumps(metadata, indent=2).encode())
             self._open_arrays()
-            for name, array in self._arrays.items():
-                if array.shape[1] < draws:
-                    array.resize((array.shape[0], draws, *array.shape[2:]))
-                    flush_to_disk(self._path / name / "zarr.json")
 
     def append(
         self,
@@ -89,6 +82,7 @@ class ChainWriter:
         encoded = self._encode(given, draws)
         if not draws:
             return
+        self._lock.require_held()
         try:
             self.reserve(draws.stop)
             for name, values in encoded.items():
@@ -97,8 +91,7 @@ class ChainWriter:
                 np.savez(self._state_file(draws.stop), allow_pickle=False, **state)
                 flush_to_disk(self._state_file(draws.stop))
                 flush_to_disk(self._folder)
-            self._count[self.chain] = draws.stop
-            flush_to_disk(self._path / "committed" / f"c.{self.chain}")
+            replace_file(self._path / self._count.key(self.chain), *self._count.encode(np.array(draws.stop)))
             flush_to_disk(self._path / "committed")
         except StoreError:
             raise
@@ -129,13 +122,9 @@ class ChainWriter:
         return self._folder / f"chain{self.chain}.{count}.npz"
 
     def _open_arrays(self) -> None:
-        def open_array(name: str) -> zarr.Array:
-            return zarr.open_array(self._path / name, mode="r+", zarr_format=3).with_config(
-                {"write_empty_chunks": True}
-            )
-
-        self._arrays = {name: open_array(name) for name in self.header.variables}
-        self._count = open_array("committed")
+        files = StoreFiles(str(self._path))
+        self._arrays = {name: ChunkedArray.open(files, name) for name in self.header.variables}
+        self._count = ChunkedArray.open(files, "committed")
         for name in self._arrays:  # what a killed writer of this chain left half written
             for leftover in (self._path / name).glob(f"c.{self.chain}.*.partial"):
                 leftover.unlink(missing_ok=True)
@@ -161,16 +150,15 @@ class ChainWriter:
     def _write(self, name: str, values: np.ndarray, draws: range) -> None:
         array = self._arrays[name]
         size = array.chunks[1]
-        files = [
-            self._path / name / array.metadata.encode_chunk_key((self.chain, index, *[0] * (array.ndim - 2)))
-            for index in range(draws.start // size, (draws.stop - 1) // size + 1)
-        ]
-        # Zarr would pad a lost chunk with fill values and give it a valid checksum.
-        if draws.start % size and not files[0].exists():
-            raise StoreError(f"{files[0]} is missing, so chain {self.chain} cannot be continued")
-        try:
-            array[self.chain, draws.start : draws.stop] = values
-        except ValueError:
-            raise StoreError(f"{files[0]} is damaged, so chain {self.chain} cannot be continued") from None
-        for file in [*files, self._path / name]:
-            flush_to_disk(file)
+        for index in range(draws.start // size, (draws.stop - 1) // size + 1):
+            first = index * size
+            low, high = max(draws.start - first, 0), min(draws.stop - first, size)
+            chunk = np.full(array.chunks[1:], array.metadata.fill_value, array.dtype)
+            if low:
+                try:
+                    chunk[:low] = array.read(self.chain, index)[:low]
+                except DamagedChunkError as error:
+                    raise StoreError(f"{error}, so chain {self.chain} cannot be continued") from None
+            chunk[low:high] = values[first + low - draws.start : first + high - draws.start]
+            replace_file(self._path / array.key(self.chain, index), *array.encode(chunk))
+        flush_to_disk(self._path / name)

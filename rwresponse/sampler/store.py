@@ -6,10 +6,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import filelock
-
 from ..errors import InputError, StoreError
-from ..files import PathLike
+from ..files import PathLike, recovered
+from ..locks import Lock
 from ..runs import Header, create_store, layout, require_disk_space, store_bytes
 from ..runs.reader import StoreReader, is_url
 from ..system import System
@@ -26,16 +25,11 @@ def claimed_store(
 ) -> Iterator[list[int]]:
     """Hold the store against other samplers, and yield the number of draws that each chain has."""
     folder = Path(path).expanduser()
-    if is_url(path) or not (resume and os.path.lexists(folder)):
+    if is_url(path) or not (resume and os.path.lexists(recovered(folder))):
         _create(path, system, settings, draws, overwrite)
     _check_settings(path, StoreReader(folder).header, system, settings)
     # Chains that wait for a worker hold no lock of their own. The name makes `overwrite` respect this one.
-    lock = filelock.FileLock(folder / layout.WRITER_GROUP / "chains.lock")
-    try:
-        lock.acquire(blocking=False)
-    except filelock.Timeout:
-        raise StoreError(f"{path} is being written by another writer") from None
-    try:
+    with Lock(folder / layout.WRITER_GROUP / "chains.lock", f"{path} is being written by another writer"):
         store = StoreReader(folder)
         committed = [store.committed(chain) for chain in range(store.header.chains)]
         if max(committed) > draws:
@@ -46,8 +40,6 @@ def claimed_store(
         missing = len(committed) * draws - sum(committed)
         require_disk_space(folder, store_bytes(system, settings["slices"], missing, settings["packed"]))
         yield committed
-    finally:
-        lock.release()
 
 
 def _create(path: PathLike, system: System, settings: dict[str, Any], draws: int, overwrite: bool) -> None:
