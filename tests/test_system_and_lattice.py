@@ -1,6 +1,8 @@
 import itertools
 import subprocess
 import sys
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from hypothesis import strategies as st
 
 import rwresponse as rw
 from rwresponse import lattice
+from rwresponse.runs.run import samples_digest
 from rwresponse.system import species_permutations
 from tests.plain import box_symmetries
 
@@ -29,6 +32,25 @@ def test_the_electron_gas_has_the_textbook_fermi_wavenumber():
     assert rw.System.from_json(gas.to_json()) == gas
 
 
+def test_an_electron_gas_shows_its_state_and_keeps_the_digest_that_saved_results_hold():
+    run = rw.open_run(Path(__file__).parent / "frozen/v1/run.zarr")
+    assert (run.system.rs, run.system.theta) == pytest.approx((4, 1.5))
+    assert all("rs = 4, θ = 1.5, q_F = 0.4798" in repr(shown) for shown in (run, run.system))
+    assert samples_digest(run) == "e0c4d686ee95ce5a02bade625e5d0aa5"
+    assert in_box(5).rs is None and repr(in_box(5)).startswith("System(box=(5.0, 5.0, 5.0), beta=1.0,")
+    assert np.array_equal(rw.wavevectors(run, 3), rw.wavevectors(run.system, 3))
+
+
+@pytest.mark.parametrize(
+    "box", ["11 Å", "11 11 11 Å", ["1.1 nm", "11 A", 20.78698737], np.float32(20.786987)]
+)
+def test_a_system_takes_text_with_units(box):
+    system = rw.System(box, species=[rw.Species("He", 2, mass="4.0026 u")], temperature="4 K")
+    assert system.box == pytest.approx([11 / 0.529177211] * 3)
+    assert (system.beta, system.species[0].mass) == pytest.approx((315775.025 / 4, 4.0026 * 1822.88849))
+    assert replace(system, homogeneous=True) == rw.System.from_json(system.to_json()) == system
+
+
 def test_only_species_of_one_kind_are_equivalent():
     assert species_permutations(rw.electron_gas(1, 1, 14)).tolist() == [[0, 1], [1, 0]]
     assert len(species_permutations(rw.electron_gas(1, 1, 14, polarization=1 / 7))) == 1
@@ -44,6 +66,10 @@ def test_only_species_of_one_kind_are_equivalent():
         (lambda: rw.Species("a", 1, statistics="fermion"), "Did you mean 'fermi'"),
         (lambda: rw.System(np.eye(3), 1, [rw.Species("a", 1)]), "tilted"),
         (lambda: rw.System(1, 1, [rw.Species("a", 1)] * 2), "must differ"),
+        (lambda: rw.System(1, 1, [rw.Species("a", 1)], temperature="4 K"), "either beta or temperature"),
+        (lambda: rw.System("11", 1, [rw.Species("a", 1)]), "and a unit"),
+        (lambda: rw.System(1, "4 K", [rw.Species("a", 1)]), "not a unit of inverse temperature"),
+        (lambda: rw.wavevectors("run.zarr", 2), "a System or a Run"),
         (lambda: rw.wavevectors(in_box(5), 0.1), "the shortest is"),
         (lambda: rw.wavevectors(in_box(5), 1e6), "limit"),
         (lambda: rw.wavevector_pairs(in_box(5), 30), "limit"),

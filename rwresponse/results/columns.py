@@ -19,7 +19,7 @@ Columns = dict[str, xr.Variable]
 
 @dataclass(frozen=True)
 class Rows:
-    """Columns that broadcast over `sizes`, with a row for each point. None is spread out before it is read."""
+    """Columns that broadcast over `sizes`, with a row for each point."""
 
     columns: Columns
     sizes: dict[str, int]
@@ -56,9 +56,10 @@ def chosen_variable(result: xr.Dataset, variable: str | None) -> str:
 
 def reliability(result: xr.Dataset, name: str) -> xr.DataArray | None:
     """The flag `reliable` over the dimensions of a variable, or None if the result has none."""
-    if "reliable" not in result:
+    own = f"{name}_reliable" if f"{name}_reliable" in result else "reliable"
+    if own not in result:
         return None
-    flags, values = result["reliable"].variable.astype(bool), result[name]
+    flags, values = result[own].variable.astype(bool), result[name]
     # F(q, τ) shares its flag with χ, whose forbidden orders are never reliable: one good entry is enough.
     flags = flags.any([dim for dim in flags.dims if dim not in values.dims])
     return values.copy(data=(values.variable.notnull() & flags).transpose(*values.dims).values)

@@ -12,7 +12,7 @@ import xarray as xr
 from ..checks import one_of
 from ..errors import EnsembleWarning, InputError
 from ..files import human_bytes
-from ..system import System
+from ..system import System, exact_repr
 from . import frames, layout, summary
 from .chains import ArrayChain, Chain
 
@@ -171,7 +171,8 @@ def filled_chains(run: Run) -> list[Chain]:
 def samples_digest(run: Run) -> str:
     """A short text that changes whenever the selected draws do."""
     selection = [(chain.source.identity, chain.ranges) for chain in filled_chains(run)]
-    return hashlib.sha256(repr((run.system, run.slices, selection)).encode()).hexdigest()[:32]
+    text = f"({exact_repr(run.system)}, {run.slices}, {selection!r})"
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 
 def _in_axis_order(array: Any, dims: tuple[str, ...]) -> Any:

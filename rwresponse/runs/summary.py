@@ -4,7 +4,7 @@ import html
 from collections.abc import Sequence
 
 from ..files import human_bytes
-from ..system import System
+from ..system import System, electron_gas_summary
 from .chains import Chain, StoredChain
 from .layout import packing_step, store_bytes
 
@@ -21,6 +21,7 @@ def describe(system: System, slices: int, chains: Sequence[Chain]) -> Rows:
         ("beta", f"{system.beta:.6g} / hartree"),
         ("homogeneous", "yes" if system.homogeneous else "no"),
     ]
+    rows += [("electron gas", summary)] if (summary := electron_gas_summary(system)) else []
     rows += [
         ("species", f"{s.name}: {s.count} × {s.statistics}, mass {s.mass:.6g}, charge {s.charge:g}")
         for s in system.species
