@@ -4,6 +4,7 @@ from . import theory as theory
 from . import units as units
 from ._version import __version__ as __version__
 from .derived.extrapolate_slices import extrapolate_slices as extrapolate_slices
+from .derived.extrapolate_xi import extrapolate_xi as extrapolate_xi
 from .derived.fit_response import fit_response as fit_response
 from .derived.jackknife import jackknife as jackknife
 from .derived.local_field_correction import local_field_correction as local_field_correction
@@ -32,6 +33,7 @@ from .results import convert_units as convert_units
 from .results import export_table as export_table
 from .results import load_result as load_result
 from .results import save_result as save_result
+from .results.imaginary_time_table import export_imaginary_time as export_imaginary_time
 from .runs import Run as Run
 from .runs import open_run as open_run
 from .runs.stream import RunWriter as RunWriter

@@ -83,7 +83,8 @@ KINDS = {kind.name: kind for kind in (
          shown=("chi",), figure="coefficients", takes=(DENSITIES,), gives=(LINEAR, COEFFICIENTS),
          variants=("perturb",)),
     Kind("local_field_correction", "G", "the local field correction",
-         shown=("G", "chi1"), figure="local-field", takes=(LINEAR,), variants=("fit",)),
+         shown=("G", "chi1"), figure="local-field", takes=(LINEAR,),
+         variants=("fit", "matsubara", "extrapolate")),
     Kind("stiffness_series", "stiffness", "the free energy as a series, beside the measured one",
          shown=("free_energy", "free_energy_series"), main="free_energy_series", figure="free-energy",
          takes=(COEFFICIENTS, FREE_ENERGY), variants=("fit",)),
@@ -101,6 +102,8 @@ KINDS = {kind.name: kind for kind in (
     Kind("perturb", "perturb", "any sum of harmonic potentials; needs --term",
          shown=("free_energy", "induced_density", "density"), main="density", figure="density",
          gives=(DENSITIES,), rows="amplitude", requires="terms", flags={"k": "at"}),
+    Kind("extrapolate_xi", "extrapolate", "fermions with no sign problem, by a fit in the exchange weight",
+         takes=(ESTIMATES,), variants=("matsubara", "imaginary-time", "quadratic", "cross-species")),
 )}
 # fmt: on
 

@@ -40,7 +40,7 @@ def with_dimensions(result: xr.Dataset, name: str, *dims: str) -> xr.Dataset:
         raise InputError(f"{name} has the unexpected dimension {', '.join(sorted(map(str, extra)))}")
     if not result[name].size:
         raise InputError(f"the selection from this result holds no value of {name}")
-    narrowed = result[[name, f"{name}_jackknife"]]
+    narrowed = result[[key for key in (name, f"{name}_jackknife", f"{name}_truncation") if key in result]]
     narrowed["reliable"] = result.get("reliable", xr.DataArray(True)).astype(bool)
     if "q" not in narrowed.dims:
         of_q = [key for key in (*_COMPONENTS, "q_norm", "q_over_qf") if key in narrowed.coords]
@@ -66,6 +66,8 @@ def species_sum(result: xr.Dataset, dim: str, weights: np.ndarray) -> xr.Dataset
     parts = result.sel({dim: list(factors)})
     scale = xr.DataArray(list(factors.values()), dims=dim)
     summed = {name: (parts[name] * scale).sum(dim, skipna=False) for name in ("chi", "chi_jackknife")}
+    if "chi_truncation" in parts:  # the signs of the biases are unknown, so their sizes add
+        summed["chi_truncation"] = abs(parts["chi_truncation"] * scale).sum(dim, skipna=False)
     flag = parts["reliable"].all(dim) if dim in parts["reliable"].dims else parts["reliable"]
     return xr.Dataset({**summed, "reliable": flag}, attrs=result.attrs)
 

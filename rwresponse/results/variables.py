@@ -33,7 +33,6 @@ VARIABLES = {
     "variance_gain": Variable("variance without forces over that with them"),
     "forces_used": Variable("whether the forces passed their test and were used"),
     "chi": Variable("response coefficient χ", length=-3, per_order=True),
-    "chi_truncation": Variable("change of χ with one more term in the fit", length=-3, per_order=True),
     "chi1": Variable("χ⁽¹⁾", length=-3, energy=-1),
     "chi2": Variable("χ⁽²⁾", length=-3, energy=-2),
     "chi3": Variable("χ⁽³⁾", length=-3, energy=-3),
@@ -81,6 +80,10 @@ for _name in (*_RESPONSES, "G", "S", "density", "induced_density", "free_energy"
     _limit = VARIABLES[_name]
     VARIABLES[f"c_{_name}"] = replace(_limit, long_name=f"coefficient of P⁻² in {_limit.long_name}")
     VARIABLES[f"misfit_{_name}"] = Variable(f"χ² of the fit in P⁻² to {_limit.long_name}")
+for _name in (*_RESPONSES, "G", "S", "F"):
+    _value = VARIABLES[_name]
+    VARIABLES[f"{_name}_truncation"] = replace(_value, long_name=f"truncation bias of {_value.long_name}")
+    VARIABLES[f"{_name}_reliable"] = Variable(f"whether {_value.long_name} and its error can be trusted")
 for _axis in "xyz":
     VARIABLES[f"n{_axis}"] = Variable(f"{_axis} index of the wavevector")
 for _leg, _subscript in enumerate("₁₂₃₄", start=1):

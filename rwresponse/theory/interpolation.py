@@ -1,5 +1,6 @@
 """A local field correction as a function of the wavenumber, from any of the forms that users give."""
 
+import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -7,7 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
 
-from ..errors import InputError
+from ..errors import InputError, ReliabilityWarning
 from ..results import check_result, system_of
 from ..system import System
 
@@ -25,7 +26,7 @@ def as_function(G: LocalField, system: System, extrapolate: bool) -> OfWavenumbe
     if isinstance(G, xr.Dataset):
         check_result(G, "G")
         _require_same_state(system_of(G), system)
-        return _interpolated(G, extrapolate)
+        return _interpolated(_static(G), extrapolate)
     if not callable(G):
         raise InputError(
             f"G must be None, a function of k, or the whole result of local_field_correction, not {G!r:.80}"
@@ -40,6 +41,21 @@ def as_function(G: LocalField, system: System, extrapolate: bool) -> OfWavenumbe
         return np.broadcast_to(values, k.shape).astype(float)
 
     return checked
+
+
+def _static(result: xr.Dataset) -> xr.Dataset:
+    """The G that screens a static potential on the density of fermions."""
+    if result.attrs.get("channel", "density") != "density":
+        raise InputError("the models screen the density, and this G is that of the spin channel")
+    if (np.ravel(result.get("xi", -1)) != -1).any():
+        raise InputError("the models are those of fermions, and this G is at another exchange weight")
+    if 0 not in np.ravel(result.get("frequency", 0)):
+        raise InputError("the models are static, and this G lacks the frequency 0")
+    if "enough_samples" in result:
+        doubts = result.attrs.get("warnings")
+        warnings.warn(f"G comes from a run that is in doubt. {doubts}", ReliabilityWarning, stacklevel=4)
+        result = result.assign(reliable=result["enough_samples"])
+    return result.sel(frequency=0) if "frequency" in result.dims else result
 
 
 def _interpolated(result: xr.Dataset, extrapolate: bool) -> OfWavenumber:
