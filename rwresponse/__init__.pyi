@@ -33,6 +33,8 @@ from .results import convert_units as convert_units
 from .results import export_table as export_table
 from .results import load_result as load_result
 from .results import save_result as save_result
+from .results import select as select
+from .results import table as table
 from .results.imaginary_time_table import export_imaginary_time as export_imaginary_time
 from .runs import Run as Run
 from .runs import open_run as open_run

@@ -14,6 +14,7 @@ from .options import SKIP_DAMAGED, STORAGE_OPTIONS, compute_options, compute_set
 _SHARED = (
     *("q_max", "q", "q_unit", "pair_max", "pair", "k", "term", "at"),
     *("harmonics", "max_order", "amplitudes", "perturbed", "no_symmetrize", "forces", "xi", "frequencies"),
+    *("degree", "channel"),
 )
 
 
@@ -55,6 +56,8 @@ rwresponse analyze run.zarr -a response -a fit -a G --q-max 3
 @click.option("--forces", is_flag=True, default=None, help="Lower the variance with the Coulomb forces.")
 @_option("--xi", notation.exchange_weights, "0,0.5,1|auto", "Reweight to these exchange weights.")
 @_option("--frequencies", notation.indices, "0,1,4|0:8", "Matsubara indices; 0:8 is 0 to 7.")
+@click.option("--degree", type=int, help="extrapolate: of the polynomial in xi.  [default: 2]")
+@click.option("--channel", metavar="density|spin", help="G: which local field correction.")
 @_option("--set", notation.setting, "fit.min_terms=2", "Any key of a job file, for one analysis.", True)
 @_option("--chains", notation.integers, "0,1,4", "Use these chains only.")
 @_option("--draws", notation.draw_slice, "100::2", "Use this start:stop:step of each chain.")

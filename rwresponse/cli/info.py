@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 _DRAWS_AT_ONCE = 2**20
 _SHOWN_ATTRIBUTES = (
-    *("derived_from", "extrapolation", "method", "symmetrize", "forces", "xi"),
+    *("derived_from", "extrapolation", "method", "channel", "symmetrize", "forces", "xi"),
     *("batch_stores", "created", "rwresponse_version"),
 )
 

@@ -118,6 +118,10 @@ def analysis_tables(asked: Sequence[str], options: dict[str, Any], settings: Seq
         spelled = key.lower().replace("-", "_")
         tables[one_of("analysis in --set", text.replace(":", "-"), tables)][spelled] = value
     unused = set(options)
+    for table in [table for table in tables.values() if table["kind"] == "extrapolate_xi"]:
+        source = tables[table["of"][0]]
+        if "xi" not in options and "xi" in KINDS[source["kind"]].keys:
+            source.setdefault("xi", "auto")
     for table in tables.values():
         offered = _offered(table, options)
         unused -= {option for option, _ in offered.values()}

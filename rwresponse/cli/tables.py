@@ -20,6 +20,8 @@ Columns = dict[str, list[str]]
 
 def mean_sign(result: xr.Dataset) -> str:
     """With nodes of ξ, that at the lowest one."""
+    if "extrapolation" in result.attrs and result["mean_sign"].isnull().all():
+        return "not measured at xi = -1"
     if "xi" in result["mean_sign"].dims:
         lowest = result.isel(xi=result["xi"].values.argmin())
         return f"{mean_sign(lowest)} at xi = {lowest['xi'].item():g}"
@@ -43,6 +45,7 @@ def result_table(name: str, result: xr.Dataset, most_rows: int) -> str:
     choices = [
         f"{dim} = {label:.4g}" if dim == "amplitude" else f"{dim} = {label}" for dim, label in fixed.items()
     ]
+    choices += ["spin channel"] * (result.attrs.get("channel") == "spin")
     lines = [
         f"{name}: " + "; ".join(filter(None, [", ".join(choices), "in " + " and ".join(units_of(result))]))
     ]
@@ -65,7 +68,9 @@ def _forces(result: xr.Dataset) -> list[str]:
     if not gains.size:
         return ["The forces were not used."]
     share = gains.size / np.isfinite(gain.values).sum()
-    return [f"The forces were used for {share:.0%} of the values; median variance gain {np.median(gains):.3g}."]
+    return [
+        f"The forces were used for {share:.0%} of the values; median variance gain {np.median(gains):.3g}."
+    ]
 
 
 def _fixed_labels(result: xr.Dataset, rows: str) -> dict[str, object]:
@@ -120,7 +125,9 @@ def _estimate_columns(part: xr.Dataset, variable: str) -> list[Columns]:
         labels = ",".join(_label(column, dim) for dim in spread[::-1])
         heading = f"{variable}({labels})" if labels else variable
         entries = zip(*(column[key].values for key in ("value", "error", "reliable")), strict=True)
-        texts = ["- " if np.isnan(x) else with_error(x, dx) + (" " if good else "*") for x, dx, good in entries]
+        texts = [
+            "- " if np.isnan(x) else with_error(x, dx) + (" " if good else "*") for x, dx, good in entries
+        ]
         groups.append({f"{heading} ": texts})
         if "truncation" in column:
             shifts = column["truncation"].values

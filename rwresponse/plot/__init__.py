@@ -5,6 +5,7 @@ intervals, and a hollow marker is a point that the result flags as not reliable.
 """
 
 from .amplitudes import density, free_energy
+from .any_estimate import estimate
 from .chains import health
 from .configuration import paths
 from .correlations import imaginary_time, local_field
@@ -15,6 +16,7 @@ __all__ = [
     "coefficients",
     "cross_species",
     "density",
+    "estimate",
     "free_energy",
     "health",
     "imaginary_time",
@@ -22,3 +24,7 @@ __all__ = [
     "paths",
     "quadratic_maps",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__

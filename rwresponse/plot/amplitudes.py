@@ -1,5 +1,7 @@
 """The density and the free energy against the amplitude of the perturbation."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -45,6 +47,12 @@ def density(
 
     Returns:
         The axes of the density and of the reduced χ².
+
+    Examples:
+        >>> gas = rw.electron_gas(rs=3, theta=2, n=4, interacting=False)
+        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=2, draws=200, seed=1)
+        >>> curves = rw.reweight(run, [(1, 0, 0), (2, 0, 0)])
+        >>> data, rounds = rw.plot.density(curves, q=(2, 0, 0), harmonic=1)
     """
     selection.require(curves, "density", "amplitude")
     name = "induced_density" if "induced_density" in curves else "density"
@@ -73,7 +81,7 @@ def density(
     if "perturbed" in labels:
         who = notation.roles(system, point["measured"].item(), point["perturbed"].item())
     canvas.title(axes[0], f"{notation.wavenumber(point, dim)},  {who}")
-    canvas.heading(axes[0], notation.shared_conditions([curves]))
+    marks.caption(axes[0], [curves])
     return axes
 
 
@@ -90,6 +98,12 @@ def free_energy(
 
     Returns:
         The axes of the free energy and, where there are both data and a series, of their difference.
+
+    Examples:
+        >>> gas = rw.electron_gas(rs=3, theta=2, n=4, interacting=False)
+        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=2, draws=200, seed=1)
+        >>> curves = rw.reweight(run, [(1, 0, 0), (2, 0, 0)])
+        >>> (ax,) = rw.plot.free_energy(curves, q=(2, 0, 0))
     """
     selection.require(result, "amplitude")
     has_series = "free_energy_series" in result
@@ -118,7 +132,7 @@ def free_energy(
         who = point["perturbed"].item()
         who = "all particles" if who == ALL else notation.species(system_of(result), who)
         canvas.title(axes[0], f"{notation.wavenumber(point)},  {who} perturbed")
-    canvas.heading(axes[0], notation.shared_conditions([result]))
+    marks.caption(axes[0], [result])
     return axes
 
 

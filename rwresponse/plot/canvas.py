@@ -1,5 +1,6 @@
 """Figures, panels, labels and legends, made without touching matplotlib's global settings."""
 
+import textwrap
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.legend import Legend
+from matplotlib.text import Text
 
 from ..errors import InputError
 from ..files import PathLike, refuse_existing, staged
@@ -19,17 +21,23 @@ Target = Axes | Sequence[Axes] | np.ndarray | Figure | SubFigure | None
 TEXT: dict[str, Any] = {"usetex": False, "parse_math": True}
 # The frame keeps a marker in the legend from passing for a data point.
 _LEGEND: dict[str, Any] = {"fontsize": "small", "edgecolor": "0.8", "fancybox": False}
-_LEGEND_ROW = 0.18  # inches
+_LEGEND_ROW, _NOTE_ROW = 0.18, 0.135  # inches
+_NOTE: dict[str, Any] = {"fontsize": 7.5, "color": "#A03000", "usetex": False, "parse_math": False}
+_NOTE_CHARACTERS_PER_INCH = 16.5
+_MOST_NOTE_ROWS, _MOST_ROWS_IN_AXES = 8, 2
 FORMATS = ("png", "pdf", "svg")
 UNRELIABLE = "not reliable"
+TRUNCATION = "with the estimated bias"
 
 _layers: WeakKeyDictionary[Axes, int] = WeakKeyDictionary()
+_notes: WeakKeyDictionary[Text, Sequence[str]] = WeakKeyDictionary()
 
 
 class Sheet(Figure):
     """A figure of our own, which a plot may size and title. Made directly, it needs no backend."""
 
     legend_rows = 1
+    note_height = 0.0  # inches
 
 
 def panels(ax: Target, rows: int, columns: int, size: tuple[float, float], **sharing: Any) -> np.ndarray:
@@ -80,6 +88,40 @@ def heading(ax: Axes, text: str) -> None:
         ax.figure.suptitle(text, fontsize="medium", **TEXT)
 
 
+def footnote(ax: Axes, notes: Sequence[str]) -> None:
+    """Below our own figure, or cut short at the top of the user's axes. Those of earlier calls stay."""
+    sheet = ax.figure if isinstance(ax.figure, Sheet) else None
+    for text in [text for text in (sheet or ax).texts if text in _notes]:
+        text.remove()
+        notes = [*_notes[text], *notes]
+    if not (notes := list(dict.fromkeys(notes))):
+        return
+    inches = sheet.get_figwidth() if sheet else ax.bbox.width / ax.figure.dpi
+    width, most = (
+        max(int(_NOTE_CHARACTERS_PER_INCH * inches), 30),
+        _MOST_NOTE_ROWS if sheet else _MOST_ROWS_IN_AXES,
+    )
+    rows = textwrap.wrap(" ".join(notes), width, max_lines=most, placeholder=" … see `warnings`")
+    if sheet:
+        text = sheet.text(0.01, 0.004, "\n".join(rows), va="bottom", **_NOTE)
+        height = _NOTE_ROW * len(rows) + 0.04
+        sheet.set_figheight(sheet.get_figheight() + height - sheet.note_height)
+        sheet.note_height = height
+        _clear_the_note(sheet)
+    else:
+        text = ax.text(
+            0.02, 0.98, "\n".join(rows), va="top", transform=ax.transAxes, in_layout=False, **_NOTE
+        )
+    _notes[text] = notes
+
+
+def _clear_the_note(sheet: Sheet) -> None:
+    share = sheet.note_height / sheet.get_figheight()
+    sheet.set_layout_engine("constrained", w_pad=0.07, rect=(0, share, 1, 1 - share))
+    for box in sheet.legends:  # the layout moves the panels alone
+        box.borderaxespad = 0.5 + 72 * sheet.note_height / box.prop.get_size_in_points()
+
+
 def legend(ax: Axes, **options: Any) -> None:
     if entries := _entries([ax]):
         _as_mathtext(ax.legend(entries.values(), entries, **_LEGEND, **options))
@@ -124,7 +166,7 @@ def _entries(axes: Iterable[Axes]) -> dict[str, Any]:
     found = {
         text: handle for ax in axes for handle, text in zip(*ax.get_legend_handles_labels(), strict=True)
     }
-    return dict(sorted(found.items(), key=lambda entry: entry[0] == UNRELIABLE))
+    return dict(sorted(found.items(), key=lambda entry: entry[0] in (UNRELIABLE, TRUNCATION)))
 
 
 def _as_mathtext(box: Legend) -> None:

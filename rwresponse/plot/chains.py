@@ -1,5 +1,7 @@
 """The health of a run's chains."""
 
+from __future__ import annotations
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -19,6 +21,12 @@ def health(result: xr.Dataset, *, ax: canvas.Target = None) -> np.ndarray:
 
     Returns:
         The axes, as an array (2, 2).
+
+    Examples:
+        >>> gas = rw.electron_gas(rs=3, theta=2, n=4, interacting=False)
+        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=2, draws=200, seed=1)
+        >>> rw.plot.health(rw.diagnose(run)).shape
+        (2, 2)
     """
     selection.require(result, "trace", "autocorrelation", "autocorrelation_time", "effective_samples")
     probes = {name: selection.choose(result, probe=name) for name in selection.values_of(result, "probe")}
@@ -43,7 +51,7 @@ def health(result: xr.Dataset, *, ax: canvas.Target = None) -> np.ndarray:
     canvas.label(grid[1, 0], "lag, in draws", "autocorrelation")
     canvas.legend(grid[1, 0])
     _draw_samples(grid[1, 1], probes, int(result.attrs["draws"]))
-    canvas.heading(grid[0, 0], notation.shared_conditions([result]))
+    marks.caption(grid[0, 0], [result])
     return grid
 
 

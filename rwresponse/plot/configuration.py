@@ -1,5 +1,7 @@
 """The paths of one draw, projected on a face of the periodic box."""
 
+from __future__ import annotations
+
 import itertools
 
 import numpy as np
@@ -28,6 +30,14 @@ def paths(run: Run, *, chain: int = 0, draw: int = -1, plane: str = "xy", ax: ca
         draw: The position of the draw. By default the last.
         plane: `"xy"`, `"xz"` or `"yz"`.
         ax: The axes to draw on, or a figure to fill.
+
+    Returns:
+        The axes, in bohr.
+
+    Examples:
+        >>> gas = rw.electron_gas(rs=3, theta=2, n=4, interacting=False)
+        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=2, draws=200, seed=1)
+        >>> ax = rw.plot.paths(run, draw=0, plane="xz")
     """
     filled_chains(run)
     system, plane = run.system, one_of("plane", plane, _PLANES)
@@ -47,9 +57,9 @@ def paths(run: Run, *, chain: int = 0, draw: int = -1, plane: str = "xy", ax: ca
     following = np.concatenate([beads[1:], beads[:1, successors]])
 
     panel = canvas.panels(ax, 1, 1, (4.4, 4.6))[0, 0]
-    owners, left_open = np.repeat(np.arange(len(system.species)), system.counts), False
+    species_of, left_open = np.repeat(np.arange(len(system.species)), system.counts), False
     for number, member in enumerate(system.species):
-        colour, mine = marks.colour(number + 1), owners == number
+        colour, mine = marks.colour(number + 1), species_of == number
         closes = known or member.statistics == "boltzmann" or member.count == 1
         left_open |= not closes
         links = slice(None if closes else -1)

@@ -1,14 +1,13 @@
 """The local field correction G(q) and the imaginary-time correlation function F(q, τ)."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 import xarray as xr
-from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap, Normalize
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
@@ -20,6 +19,7 @@ from .selection import MAX_SERIES, Results, Series
 Reference = Callable[[np.ndarray], ArrayLike] | Sequence[ArrayLike] | np.ndarray
 
 _CURVE_POINTS = 200
+_FREQUENCY = r", i\omega_l"
 
 
 def local_field(
@@ -29,21 +29,32 @@ def local_field(
 
     Args:
         results: A result of `local_field_correction`; a list of up to seven to overlay; or a dict of them by
-            their names in the legend.
+            their names in the legend. Nodes of `xi`, or the first frequencies, are overlaid.
         references: By their names in the legend: points `(x, G)` or `(x, G, standard error)`, with x as on
             the axis, which is q/q_F for fermions; or functions of an array of k in 1/bohr.
         ax: The axes to draw on, or a figure to fill.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> run = rw.sample(rw.electron_gas(rs=10, theta=2, n=4), "run.zarr", slices=8, draws=200, seed=1)
+        >>> field = rw.local_field_correction(rw.response(run, [(1, 0, 0), (2, 0, 0)], max_order=1))
+        >>> q_f = run.system.fermi_wavenumber
+        >>> ax = rw.plot.local_field(field, {"Hubbard": lambda k: 0.5 * k**2 / (k**2 + q_f**2)})
     """
-    named = selection.named(results, "G", "q_norm")
+    named = selection.named(results, "G", "q_norm", unfold=True)
     listed = list(named.values())
     x, x_label = notation.wavenumber_axis(listed)
     measured = [selection.series(result, "G", x) for result in listed]
     if not isinstance(references, Mapping | None):
         raise InputError(f"references must be a dict such as {{'name': (x, G)}}, not {references!r:.80}")
-    reach = max(data.x[-1] for data in measured)
+    largest = max(data.x[-1] for data in measured)
     per_bohr = system_of(listed[0]).fermi_wavenumber if x == "q_over_qf" else None
     per_bohr = per_bohr or 1 / notation.unit_sizes(listed[0])[0]
-    others = {name: _reference(name, source, reach, per_bohr) for name, source in (references or {}).items()}
+    others = {
+        name: _reference(name, source, largest, per_bohr) for name, source in (references or {}).items()
+    }
 
     panel = canvas.panels(ax, 1, 1, (4.4, 3.2))[0, 0]
     layers = canvas.next_layers(panel, len(named) + len(others))
@@ -58,9 +69,11 @@ def local_field(
             marks.points(panel, data, colour, marks.overlay_marker(layer), label, band=False)
     panel.update_datalim([(0, 0)])
     panel.autoscale_view()
-    canvas.label(panel, x_label, "$G(q)$")
+    spin = all(result.attrs.get("channel") == "spin" for result in listed)
+    dynamic = any("frequency" in result.coords for result in listed)
+    canvas.label(panel, x_label, f"$G{'_-' * spin}(q{_FREQUENCY * dynamic})$")
     canvas.legend(panel)
-    canvas.heading(panel, notation.shared_conditions(listed))
+    marks.caption(panel, listed)
     return panel
 
 
@@ -74,16 +87,21 @@ def imaginary_time(
         measured: A species. By default all.
         perturbed: A species. By default all.
         ax: The axes to draw on, or a figure to fill.
+
+    Returns:
+        The axes.
+
+    Examples:
+        >>> gas = rw.electron_gas(rs=3, theta=2, n=4, interacting=False)
+        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=2, draws=200, seed=1)
+        >>> ax = rw.plot.imaginary_time(rw.imaginary_time(run, [(1, 0, 0), (2, 0, 0)], harmonics=[1]))
     """
     selection.require(result, "F", "tau", "q_norm")
     chosen = selection.choose(result, measured=measured, perturbed=perturbed)
     x, x_label = notation.wavenumber_axis([result])
     lengths, system = np.ravel(chosen[x]), system_of(result)
     beta = system.beta * notation.unit_sizes(result)[1]
-    shades = ScalarMappable(
-        Normalize(lengths.min(), lengths.max()),
-        ListedColormap(colormaps["viridis"](np.linspace(0, 0.9, 230))),
-    )
+    shades = marks.shades(lengths)
     few = len(lengths) <= MAX_SERIES
 
     panel = canvas.panels(ax, 1, 1, (5.4 if few else 4.8, 3.2))[0, 0]
@@ -102,12 +120,12 @@ def imaginary_time(
         panel.figure.colorbar(shades, ax=panel).set_label(x_label, **canvas.TEXT)
     outside = few and isinstance(panel.figure, canvas.Sheet)
     canvas.legend(panel, **({"loc": "center left", "bbox_to_anchor": (1, 0.5)} if outside else {}))
-    canvas.heading(panel, notation.shared_conditions([result]))
+    marks.caption(panel, [result])
     return panel
 
 
-def _reference(name: str, source: Reference, reach: float, per_bohr: float) -> Series:
-    x = np.linspace(0, reach, _CURVE_POINTS + 1)[1:]
+def _reference(name: str, source: Reference, largest: float, per_bohr: float) -> Series:
+    x = np.linspace(0, largest, _CURVE_POINTS + 1)[1:]
     given = (x, source(x * per_bohr)) if callable(source) else source
     try:
         columns = [np.atleast_1d(np.asarray(column, dtype=float)) for column in given]

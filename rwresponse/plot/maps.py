@@ -1,5 +1,7 @@
 """The complete quadratic response as maps over (|q₁|, |q₂|), grouped by the angle between the two."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 
@@ -52,6 +54,13 @@ def quadratic_maps(
 
     Returns:
         The axes, as an array (2, ranges), or (1, ranges) without the model.
+
+    Examples:
+        >>> gas = rw.electron_gas(rs=3, theta=2, n=4, interacting=False)
+        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=2, draws=200, seed=1)
+        >>> quadratic = rw.quadratic_response(run, rw.wavevector_pairs(run, q_max=2))
+        >>> rw.plot.quadratic_maps(quadratic, angles=[0, 90, 180]).shape
+        (2, 2)
     """
     selection.require(result, "chi2", "cos_theta", "q1_norm", "q2_norm")
     edges = real_array("angles", angles)
@@ -70,8 +79,8 @@ def quadratic_maps(
     order = np.argsort(np.ravel(chosen["cos_theta"]), kind="stable")
     places = np.stack([np.ravel(chosen[name])[order] for name in (x, y)], axis=1)
     theta, middles = np.degrees(np.arccos(data.x)).round(4), (edges[:-1] + edges[1:]) / 2
-    reach = 1.08 * places.max()
-    models = _models(chosen, labels, G, model, reach, middles)
+    largest = 1.08 * places.max()
+    models = _models(chosen, labels, G, model, largest, middles)
 
     grid = canvas.panels(ax, 2 if models else 1, len(middles), (2.45, 2.35), sharex=True, sharey=True)
     shades = _colour_scale(data.y[data.reliable] if np.isfinite(data.y[data.reliable]).any() else data.y)
@@ -89,13 +98,13 @@ def quadratic_maps(
     name = "ideal gas" if not any(member.charge for member in system_of(result).species) else None
     name = name or ("RPA" if G is None else "model with $G$")
     for panel, values, middle in zip(grid[-1], models, middles, strict=False):
-        extent = (0, reach, 0, reach)
+        extent = (0, largest, 0, largest)
         panel.imshow(
             values, shades.cmap, shades.norm, origin="lower", extent=extent, interpolation="bilinear"
         )
         canvas.title(panel, rf"{name},  $\theta_{{12}}$ = {middle:g}°")
     for (row, column), panel in np.ndenumerate(grid):
-        panel.set(xlim=(0, reach), ylim=(0, reach), aspect="equal")
+        panel.set(xlim=(0, largest), ylim=(0, largest), aspect="equal")
         canvas.label(panel, x_label if row == len(grid) - 1 else None, None if column else y_label)
     everything = np.concatenate([data.y, np.ravel(models)])
     beyond = int(np.nanmin(everything) < shades.norm.vmin) + 2 * int(np.nanmax(everything) > shades.norm.vmax)
@@ -109,7 +118,7 @@ def quadratic_maps(
     )
     canvas.shared_legend(list(grid[0]))
     indices = "all particles" if set(labels) == {ALL} else notation.species(system_of(result), *labels)
-    canvas.heading(grid[0, 0], notation.shared_conditions([result], indices))
+    marks.caption(grid[0, 0], [result], indices)
     return grid
 
 
@@ -147,7 +156,7 @@ def _models(
     labels: list[str],
     G: LocalField,
     wanted: bool | None,
-    reach: float,
+    largest: float,
     angles: np.ndarray,
 ) -> list[np.ndarray]:
     """The model at each angle, at the centres of the pixels and in the result's units."""
@@ -164,6 +173,6 @@ def _models(
         G = convert_units(G, "bohr", "hartree")
     length, energy = notation.unit_sizes(result)
     per_bohr = (system.fermi_wavenumber if "q1_over_qf" in result.coords else None) or 1 / length
-    k = (np.arange(_MODEL_POINTS) + 0.5) * reach / _MODEL_POINTS * per_bohr
+    k = (np.arange(_MODEL_POINTS) + 0.5) * largest / _MODEL_POINTS * per_bohr
     cosines = np.cos(np.radians(angles))[:, None, None]
     return list(screened_quadratic_response(system, k, k[:, None], cosines, G) * length**3 * energy**2)

@@ -1,6 +1,6 @@
 """The words and symbols on a figure. Whatever comes from a user or a file passes through `plain`."""
 
-import math
+import re
 from collections.abc import Sequence
 
 import xarray as xr
@@ -11,6 +11,7 @@ from ..units import unit_size
 
 _UNIT_SYMBOLS = {"angstrom": "Å", "hartree": "Ha"}
 _SPINS = {"up": "↑", "down": "↓", ALL: "e"}
+LABELS = ("q", "k", "harmonic", "order", "measured", "perturbed", "perturbed1", "perturbed2", "perturbed3")
 _METHODS = {"response": "moments", "fit_response": "fit", "imaginary_time": "ITCF"}
 
 
@@ -27,6 +28,27 @@ def with_units(symbol: str, result: xr.Dataset, length: int = 0, energy: int = 0
         if power
     ]
     return f"{symbol}  [{' '.join(factors)}]" if factors else symbol
+
+
+def described(values: xr.DataArray) -> str:
+    """The long name and unit of any variable."""
+    text, units = plain(values.attrs.get("long_name", values.name)), plain(values.attrs.get("units", "1"))
+    units = " ".join(
+        _UNIT_SYMBOLS.get(unit, unit)
+        + (f"$^{{{power}}}$" if re.fullmatch(r"-?(\d+|order)", power) else hat + power)
+        for unit, hat, power in (factor.partition("^") for factor in units.split())
+    )
+    return text if units in ("", "1", "unknown") else f"{text}  [{units}]"
+
+
+def label_of(point: xr.Dataset, dim: str) -> str:
+    """Where a selection lies along one of its former dimensions."""
+    if dim not in point.coords or point[dim].ndim:
+        return ""
+    if f"{dim}_norm" in point.coords and "nx" in point.coords:
+        return f"{wavenumber(point, dim)} ({', '.join(str(point[f'n{axis}'].item()) for axis in 'xyz')})"
+    value, symbol = point[dim].item(), {"xi": r"$\xi$", "frequency": "$l$"}.get(dim, plain(dim))
+    return f"{symbol} = {f'{value:.4g}' if isinstance(value, float) else plain(value)}"
 
 
 def unit_sizes(result: xr.Dataset) -> tuple[float, float]:
@@ -64,34 +86,42 @@ def roles(system: System, measured: str, perturbed: str) -> str:
 
 def conditions(system: System, slices: object) -> list[str]:
     sizes = [f"$N$ = {system.particles}", "$P$ = " + ("∞" if slices == "inf" else plain(slices))]
-    if not (_is_electron_gas(system) and system.fermi_wavenumber):
+    if system.rs is None:
         return [f"$\\beta$ = {system.beta:.3g} Ha$^{{-1}}$", *sizes]
-    rs = (3 * system.volume / (4 * math.pi * system.particles)) ** (1 / 3)
-    theta = 2 / (system.beta * system.fermi_wavenumber**2)
     ideal = ["ideal gas"] * (not any(member.charge for member in system.species))
-    return [*ideal, f"$r_s$ = {rs:.3g}", f"$\\Theta$ = {theta:.3g}", *sizes]
+    return [*ideal, f"$r_s$ = {system.rs:.3g}", f"$\\Theta$ = {system.theta:.3g}", *sizes]
 
 
 def shared_conditions(results: Sequence[xr.Dataset], *more: str) -> str:
-    facts = [conditions(system_of(result), result.attrs.get("slices")) for result in results]
+    facts = [_facts(result) for result in results]
     return ",  ".join([*(fact for fact in facts[0] if all(fact in other for other in facts)), *more])
 
 
 def differences(results: Sequence[xr.Dataset]) -> list[str]:
     """A name for each of several results, from what sets it apart from the others."""
-    facts = [
-        [*conditions(system_of(result), result.attrs.get("slices")), *_method(result)] for result in results
-    ]
+    facts = [[*_facts(result), *_method(result)] for result in results]
     names = [", ".join(fact for fact in own if not all(fact in other for other in facts)) for own in facts]
     if len(results) > 1 and (len(set(names)) < len(names) or not all(names)):
         return [f"{name} ({number})" if name else f"result {number}" for number, name in enumerate(names, 1)]
     return names
 
 
+def _facts(result: xr.Dataset) -> list[str]:
+    known = "system" in result.attrs and "slices" in result.attrs  # not so for a function of several systems
+    facts = conditions(system_of(result), result.attrs["slices"]) if known else []
+    if "extrapolation" in result.attrs:
+        facts.append(r"$\xi$-extrapolation")
+    elif "xi" in result.coords:
+        facts.append(label_of(result, "xi") or r"nodes of $\xi$")
+    return [*facts, *filter(None, [label_of(result, "frequency")])]
+
+
 def _method(result: xr.Dataset) -> list[str]:
     kinds = [str(result.attrs.get(key)) for key in ("kind", "derived_from")]
     found = [_METHODS[kind] for kind in kinds if kind in _METHODS][:1]
     found += [plain(result.attrs["method"])] if "method" in result.attrs else []
+    found += ["with forces"] * ("forces_used" in result and bool(result["forces_used"].any()))
+    found += ["spin"] * (result.attrs.get("channel") == "spin")
     switches = {"finite_size": "$N$", "finite_slices": "$P$"}
     return found + [
         f"{'with' if result.attrs[key] else 'no'} {size} correction"

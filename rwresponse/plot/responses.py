@@ -1,5 +1,7 @@
 """Response coefficients against the wavenumber."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,10 +12,12 @@ from ..errors import InputError
 from ..results import system_of
 from ..system import ALL
 from . import canvas, marks, notation, selection
+from .models import checked_models, draw_models, model_curves
 from .selection import MAX_SERIES, Combination, Results
 
 _PANEL, _LONE_PANEL = (3.3, 2.35), (4.4, 3.5)
 _MAX_ROWS = 3
+_TOTAL = {"measured": ALL, "perturbed": ALL}
 _CROSS_TERMS = {
     "chi2": (2, r"$\chi^{(2)}(\mathbf{q}, \mathbf{q})$"),
     "chi3": (3, r"$\chi^{(3)}(\mathbf{q}, \mathbf{q}, \mathbf{q})$"),
@@ -22,7 +26,11 @@ _CROSS_TERMS = {
 
 
 def coefficients(
-    results: Results, *, species: Sequence[tuple[str, str]] | None = None, ax: canvas.Target = None
+    results: Results,
+    *,
+    species: Sequence[tuple[str, str]] | None = None,
+    models: Sequence[str] | str = (),
+    ax: canvas.Target = None,
 ) -> np.ndarray:
     """The coefficients χ^(m, n) against q: a column for each harmonic m, with its leading orders n below it.
 
@@ -30,19 +38,36 @@ def coefficients(
         results: A result of `response`, `fit_response` or `imaginary_time`; a list of up to seven to
             overlay; or a dict of them by their names in the legend. The first sets the panels, up to three
             orders a harmonic, and gets bands; the others get bars. Select from it to choose other panels.
+            Nodes of `xi` are overlaid.
         species: Pairs (measured, perturbed). By default the total, and the distinct pairs of species.
+        models: Of the total density, for the first result's system: `"ideal"`, the bulk ideal gas, for
+            χ^(1,1), χ^(2,2) and χ^(3,3); `"rpa"`, for the first two; and `"ideal-finite"`, the exact one
+            at the same N and P, up to order 7. With any, the total alone is drawn by default.
         ax: Axes of the shape that this call returns, or a figure to fill.
 
     Returns:
         The axes, as an array (orders, harmonics). Those with no coefficient are switched off.
+
+    Examples:
+        >>> gas = rw.electron_gas(rs=3, theta=2, n=4, interacting=False)
+        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=2, draws=200, seed=1)
+        >>> chi = rw.response(run, [(1, 0, 0), (2, 0, 0)], max_order=1)
+        >>> rw.plot.coefficients(chi, models=["ideal", "ideal-finite"]).shape
+        (1, 1)
     """
-    named = selection.named(results, "chi", "harmonic", "order")
+    named = selection.named(results, "chi", "harmonic", "order", unfold=True)
     listed = list(named.values())
     columns = _orders_by_harmonic(listed[0])
+    models = checked_models(models, listed[0])
+    if species is None and (models or "xi" in listed[0].coords) and selection.holds(listed[0], **_TOTAL):
+        species = [(ALL, ALL)]
     pairs = _default_pairs(listed[0]) if species is None else selection.checked_combinations(species, 2)
+    if models and (ALL, ALL) not in pairs and len(system_of(listed[0]).species) > 1:
+        raise InputError("the models are for the total density, so the species must include ('all', 'all')")
     for measured, perturbed in pairs:
         selection.choose(listed[0], measured=measured, perturbed=perturbed)
     x, x_label = notation.wavenumber_axis(listed)
+    curves = {(m, n): model_curves(models, listed[0], x, m, n) for m in columns for n in columns[m]}
     shape = max(map(len, columns.values())), len(columns)
     grid = canvas.panels(ax, *shape, _LONE_PANEL if shape == (1, 1) else _PANEL, sharex=True)
     layers = canvas.next_layers(grid[0, 0], len(named))
@@ -52,7 +77,8 @@ def coefficients(
             for layer, (name, result) in zip(layers, named.items(), strict=True):
                 if selection.holds(result, harmonic=harmonic, order=order):
                     chosen = selection.choose(result, harmonic=harmonic, order=order)
-                    _draw_pairs(panel, chosen, x, pairs, name, layer)
+                    _draw_pairs(panel, chosen, x, pairs, name or "this run" * bool(models), layer)
+            draw_models(panel, curves[harmonic, order])
             marks.zero_line(panel)
             y_label = notation.with_units(rf"$\chi^{{({harmonic},{order})}}$", listed[0], -3, -order)
             canvas.label(panel, x_label if order == orders[-1] else None, y_label)
@@ -62,7 +88,7 @@ def coefficients(
             if not spare.has_data():
                 spare.set_axis_off()
     canvas.shared_legend(used, "measured and perturbed species" if pairs != [(ALL, ALL)] else None)
-    canvas.heading(used[0], notation.shared_conditions(listed))
+    marks.caption(used[0], listed)
     return grid
 
 
@@ -79,6 +105,12 @@ def cross_species(
 
     Returns:
         The axes of χ⁽²⁾(q, q), χ⁽³⁾(q, q, q) and the symmetrised χ⁽³⁾(−q, q, q).
+
+    Examples:
+        >>> gas = rw.electron_gas(rs=3, theta=2, n=4, interacting=False)
+        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=2, draws=200, seed=1)
+        >>> rw.plot.cross_species(rw.cross_species_response(run, [(1, 0, 0), (2, 0, 0)])).shape
+        (3,)
     """
     selection.require(result, "q_norm", "perturbed1")
     if species is not None and not (
@@ -110,7 +142,7 @@ def cross_species(
         marks.zero_line(panel)
         canvas.label(panel, x_label, notation.with_units(symbol, result, -3, -order))
         canvas.legend(panel)
-    canvas.heading(axes[0], notation.shared_conditions([result], "measured species first"))
+    marks.caption(axes[0], [result], "measured species first")
     return axes
 
 

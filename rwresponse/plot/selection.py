@@ -12,7 +12,7 @@ from scipy.special import stdtrit
 from .. import lattice
 from ..checks import whole_number
 from ..errors import InputError
-from ..results import check_result, perturbed_weights, system_of, units_of
+from ..results import check_result, perturbed_weights, select, system_of, units_of
 from ..results.columns import reliability
 from ..system import ALL, species_permutations
 from . import notation
@@ -25,12 +25,13 @@ Combination = tuple[str, ...]
 
 @dataclass(frozen=True)
 class Series:
-    """Points in order of x. `half_width` is that of the 95% confidence interval."""
+    """Points in order of x. `half_width` is that of the 95% confidence interval, without any `truncation`."""
 
     x: np.ndarray
     y: np.ndarray
     half_width: np.ndarray
     reliable: np.ndarray
+    truncation: np.ndarray | None = None
 
 
 def coverage_factor(result: xr.Dataset) -> float:
@@ -42,15 +43,19 @@ def series(result: xr.Dataset, name: str, x: str) -> Series:
     """The estimate `name` along the coordinate `x`, once all other dimensions have been chosen."""
     require(result, name, f"{name}_error", x)
     if extra := set(result[name].dims) - set(result[x].dims):
-        raise InputError(f"select one value of {', '.join(sorted(map(str, extra)))} before plotting {name}")
+        dims = ", ".join(sorted(map(str, extra)))
+        raise InputError(f"select one value of {dims} before plotting {name}, with rw.select or --select")
+    if set(result[x].dims) - set(result[name].dims):
+        raise InputError(f"{name} does not depend on {x}")
     columns = [np.ravel(result[key]) for key in (x, name, f"{name}_error")]
     order = np.argsort(columns[0], kind="stable")
     along, values, errors = (column[order].astype(float) for column in columns)
     flags = reliability(result, name)
     reliable = np.isfinite(errors) & (True if flags is None else np.ravel(flags)[order])
-    return Series(
-        along, np.where(np.isfinite(values), values, np.nan), coverage_factor(result) * errors, reliable
-    )
+    biased = "extrapolation" in result.attrs and f"{name}_truncation" in result
+    truncation = np.abs(np.ravel(result[f"{name}_truncation"]))[order] if biased else None
+    values = np.where(np.isfinite(values), values, np.nan)
+    return Series(along, values, coverage_factor(result) * errors, reliable, truncation)
 
 
 def require(result: Any, *names: str) -> None:
@@ -65,8 +70,11 @@ def require(result: Any, *names: str) -> None:
             raise InputError(f"the selection from this result holds no value of {name}")
 
 
-def named(results: Results, *variables: str) -> dict[str, xr.Dataset]:
-    """Results to overlay, by their names in the legend. A lone result has the empty name."""
+def named(results: Results, *variables: str, unfold: bool = False) -> dict[str, xr.Dataset]:
+    """Results to overlay, by their names in the legend. A lone result has the empty name.
+
+    With `unfold`, the nodes of ξ or the frequencies of a result count as results of their own.
+    """
     listed: list[Any]
     if isinstance(results, Mapping) and not isinstance(results, xr.Dataset):
         listed, names = list(results.values()), [notation.plain(name) for name in results]
@@ -79,7 +87,28 @@ def named(results: Results, *variables: str) -> dict[str, xr.Dataset]:
         raise InputError(
             "these results are in different units. Call convert_units on all of them, or on none."
         )
+    folded = [unfold and bool({"xi", "frequency"} & set(result.dims)) for result in listed]
+    most = (MAX_SERIES - folded.count(False)) // max(sum(folded), 1)
+    parts = [
+        _unfolded(result, most) if split else [result] for result, split in zip(listed, folded, strict=True)
+    ]
+    listed = [part for own in parts for part in own]
+    names = [
+        ", ".join(filter(None, [name, difference]))
+        for name, own in zip(names, parts, strict=False)
+        for difference in notation.differences(own)
+    ]
     return dict(zip(names or notation.differences(listed), listed, strict=True))
+
+
+def _unfolded(result: xr.Dataset, most: int) -> list[xr.Dataset]:
+    """Up to `most` of the first frequencies, or of the nodes of ξ at even steps."""
+    if result.sizes.get("xi", 0) > 1 or "frequency" not in result.dims:
+        step = -(-result.sizes["xi"] // most)
+        parts = [result.isel(xi=index) for index in range(0, result.sizes["xi"], step)]
+    else:
+        parts = [result.isel(frequency=index) for index in range(min(result.sizes["frequency"], most))]
+    return [part.squeeze([dim for dim in ("xi", "frequency") if part.sizes.get(dim) == 1]) for part in parts]
 
 
 def values_of(result: xr.Dataset, name: str) -> list:
@@ -108,9 +137,8 @@ def at_wavevector(result: xr.Dataset, q: Wavevector, dim: str = "q") -> xr.Datas
     if q is None or np.ndim(q) == 0:
         return choose(result, **{dim: q})
     wanted = lattice.as_triples(q).ravel().tolist()
-    if wanted not in (present := triples(result)):
-        raise InputError(f"this result has no wavevector {wanted!s:.80}. It has: {present!s:.300}")
-    return result.isel(dict.fromkeys(result["nx"].dims, present.index(wanted)))
+    require(result, dim, "nx")
+    return select(result, **{dim: tuple(wanted)})
 
 
 def triples(result: xr.Dataset) -> list[list[int]]:

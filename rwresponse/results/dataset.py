@@ -82,7 +82,7 @@ def with_spelled_units(result: xr.Dataset) -> xr.Dataset:
 
 def caveats(result: xr.Dataset) -> list[str]:
     """What every table and figure of a result must say: that it is an extrapolation, and its warnings."""
-    notes = [f"This is an extrapolation: {method}."] if (method := result.attrs.get("extrapolation")) else []
+    notes = [f"An approximation: {method}."] if (method := result.attrs.get("extrapolation")) else []
     return notes + ([f"Warning: {text}"] if (text := result.attrs.get("warnings")) else [])
 
 

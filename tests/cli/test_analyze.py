@@ -39,6 +39,16 @@ def test_the_default_is_response_printed_with_errors_and_saved(store, tmp_path):
     assert output.splitlines()[5].split() == ["1,1,0", f"{total['q_over_qf'].item():.3f}", *shown]
 
 
+def test_an_extrapolation_chooses_its_nodes_unless_they_are_given():
+    tables = notation.analysis_tables(["G:extrapolate"], {"channel": "spin", "degree": 3}, [])
+    assert (tables["response"]["xi"], tables["extrapolate"]["degree"]) == ("auto", 3)
+    assert parse_requests(tables)["G-extrapolate"].options["channel"] == "spin"
+    assert notation.analysis_tables(["extrapolate:matsubara"], {"xi": [0, 1]}, [])["matsubara"]["xi"] == [
+        0,
+        1,
+    ]
+
+
 def test_several_analyses_share_one_pass(store, tmp_path, reads):
     names = ["response", "reweight", "fit", "G:fit", "stiffness"]
     asked = [f"-a{name}" for name in names]

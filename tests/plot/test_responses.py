@@ -117,7 +117,7 @@ def test_cross_terms(results):
         (lambda r: rw.plot.coefficients(r["chi"], species=("up", "up")), "list such as"),
         (lambda r: rw.plot.coefficients(r["chi"], ax=[]), "3 × 3"),
         (lambda r: rw.plot.cross_species(r["cross"], species=[("up", "up")]), "three or four"),
-        (lambda r: rw.plot.density(r["curves"], q=(5, 0, 0)), r"no wavevector \[5, 0, 0\]"),
+        (lambda r: rw.plot.density(r["curves"], q=(5, 0, 0)), r"no q = \(5, 0, 0\)"),
         (
             lambda r: rw.plot.density(r["curves"], r["fit"].assign_attrs(samples_digest="x")),
             "different draws",

@@ -2,11 +2,13 @@ import csv
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
 import rwresponse as rw
+from tests.jobs.support import cli
 from tests.plot.drawn import TOTAL, as_bosons
 
 
@@ -83,3 +85,36 @@ def test_refusals_lose_nothing(results, tmp_path):
         rw.export_table(results["chi"], tmp_path / "chi.nc", overwrite=True)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["folder.csv", "mine.csv"]
     assert (tmp_path / "mine.csv").read_text() == "mine"
+
+
+def test_a_wide_table_has_columns_for_each_allowed_coefficient(results):
+    chi = results["chi"].sel(TOTAL)
+    frame = rw.table(chi, wide=True)
+    allowed = [(m, n) for m in (1, 2, 3) for n in range(m, 6, 2)]
+    assert [key for key in frame if re.fullmatch(r"chi_\d_\d", key)] == [f"chi_{m}_{n}" for m, n in allowed]
+    for m, n in allowed:
+        own, stem = chi.sel(harmonic=m, order=n), f"chi_{m}_{n}"
+        columns = frame[["nx", stem, f"{stem}_error", f"{stem}_reliable"]].to_numpy(float).T
+        np.testing.assert_array_equal(columns, [own.nx, own.chi, own.chi_error, own.reliable])
+        assert set(frame[f"{stem}_units"]) == {f"bohr^-3 hartree^-{n}"}
+
+
+def test_one_table_over_the_runs_of_a_job_keeps_each_ones_caveats(results, tmp_path):
+    linear = results["chi"].sel(harmonic=1, order=1, **TOTAL).assign_attrs(warnings="")
+    other = linear.isel(q=[0]).assign(chi_truncation=linear.chi_error[:1] / 2)
+    other.attrs |= {"system": rw.electron_gas(10, 0.5, 14).to_json(), "slices": "inf"}
+    other.attrs |= {"warnings": "The chains disagree.", "extrapolation": "in ξ"}
+    for run, result in {"a": linear, "deep/b": other}.items():
+        rw.save_result(result.assign_attrs(batch_owner=f"job: {run}/chi"), tmp_path / run / "chi.nc")
+    pattern = str(tmp_path / "**" / "chi.nc")
+    frame = rw.table(pattern)
+    assert frame[["run", "rs", "theta", "N", "P", "extrapolation", "warnings"]].values.tolist() == [
+        *[["a", 3.23, 1, 4, 4, "", ""]] * 3,
+        ["deep/b", 10, 0.5, 14, np.inf, "in ξ", "The chains disagree."],
+    ]
+    np.testing.assert_array_equal(frame["truncation"], [np.nan] * 3 + [other.chi_truncation.item()])
+    assert "4 rows of chi from 2 run(s)" in cli("export", pattern, "-o", tmp_path / "all.csv")
+    written = pd.read_csv(tmp_path / "all.csv").fillna({"extrapolation": "", "warnings": ""})
+    pd.testing.assert_frame_equal(written, frame, check_dtype=False)
+    with pytest.raises(FileNotFoundError, match="no result"):
+        rw.table(tmp_path / "*" / "G.nc")
