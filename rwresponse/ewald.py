@@ -5,12 +5,13 @@ Lengths are in units of the shortest edge, so the potential is in units of its i
 
 import itertools
 import math
+from typing import Any
 
 import numpy as np
 from scipy.special import erf, erfc
 
 # In a cube the remainder is a ratio of polynomials in u + v + w, uv + vw + wu and uvw, of the squares
-# u, v, w = x², y², z², with degrees 6 and 3, in the order of `action.cubic_remainder`. They minimise
+# u, v, w = x², y², z², with degrees 6 and 3, in the order of `cubic_remainder`. They minimise
 # |numerator − remainder × denominator|² on 14³ Chebyshev points of an octant. That fit is ill-conditioned, so
 # it is not repeated at run time: its last digits, and with them the draws, would depend on the BLAS in use.
 # fmt: off
@@ -24,7 +25,10 @@ _DENOMINATOR = (
 )
 # fmt: on
 TABLE_STEPS = 80  # grid steps in the shortest edge
+MAX_ASPECT_RATIO = 8.0
+NEAREST_SQUARED = np.float32(1e-20)  # keeps coinciding beads finite
 
+_HALF, _ONE = np.float32(0.5), np.float32(1)
 _SPLITTING = 4.0
 _CUTOFF = 4.5  # terms of either sum are dropped below exp(−4.5²)
 
@@ -54,6 +58,22 @@ def madelung(edges: np.ndarray) -> float:
 def remainder(edges: np.ndarray) -> np.ndarray:
     """Coefficients for a cube, and a table to interpolate for any other box."""
     return np.array(_NUMERATOR + _DENOMINATOR, np.float32) if (edges == 1).all() else _table(edges)
+
+
+def cubic_remainder(c: np.ndarray, u: Any, v: Any, w: Any) -> Any:
+    """Plain arithmetic, so that numba can compile it for the sampler and JAX differentiate it for forces."""
+    s, p, t = u + v + w, u * v + (u + v) * w, u * v * w
+    t0p0 = c[0] + s * (c[1] + s * (c[2] + s * (c[3] + s * (c[4] + s * (c[5] + s * c[6])))))
+    t0p1 = c[7] + s * (c[8] + s * (c[9] + s * (c[10] + s * c[11])))
+    t0p2 = c[12] + s * (c[13] + s * c[14]) + p * c[15]
+    t1 = c[16] + s * (c[17] + s * (c[18] + s * c[19])) + p * (c[20] + s * c[21]) + t * c[22]
+    denominator = _ONE + s * (c[23] + s * (c[24] + s * c[25])) + p * (c[26] + s * c[27]) + t * c[28]
+    return (t0p0 + p * (t0p1 + p * t0p2) + t * t1) / denominator
+
+
+def parabola(d: Any) -> tuple:
+    """The weights of three table entries, at d steps from the middle one."""
+    return _HALF * d * (d - _ONE), _ONE - d * d, _HALF * d * (d + _ONE)
 
 
 def _table(edges: np.ndarray) -> np.ndarray:

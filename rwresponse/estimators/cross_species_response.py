@@ -16,8 +16,11 @@ from ..results.coordinates import text
 from ..runs import Run
 from ..statistics.curve_fits import fit_curves
 from ..statistics.jackknife import REPLICATE, estimates, stacked
+from .forces.controlled import with_forces
+from .forces.potential import Forces, force_field
+from .forces.products import wave_controls
 from .shared.analysis import Analysis, Variables, evaluate, planned_by, uses_symmetry
-from .shared.coefficients import plan_coefficients
+from .shared.coefficients import controlled_moments, plan_coefficients
 from .shared.exchange_weight import Nodes
 from .shared.health import Health
 from .shared.leading_term import forced, small_amplitudes
@@ -30,7 +33,13 @@ _SOURCES = {"chi2": (2, 2, 1), "chi3": (3, 3, 1), "chi3_first_harmonic": (1, 3, 
 
 
 def _plan(
-    run: Run, q: ArrayLike, method: str, symmetrize: bool, amplitudes: ArrayLike | None, xi: Nodes
+    run: Run,
+    q: ArrayLike,
+    method: str,
+    symmetrize: bool,
+    amplitudes: ArrayLike | None,
+    forces: Forces,
+    xi: Nodes,
 ) -> Analysis:
     symmetric, method = uses_symmetry(run, symmetrize), one_of("method", method, ("cumulant", "reweight"))
     if not run.system.homogeneous:
@@ -39,6 +48,7 @@ def _plan(
         )
     if amplitudes is not None and method != "reweight":
         raise InputError("amplitudes belong to method='reweight'")
+    field = force_field(run, forces, symmetric, method)
     rows = _joint_perturbations(len(run.system.species))
     species = with_relabellings(run.system, [str(number) for number in range(len(rows))], rows, symmetric)
     grid = WaveGrid(run.system, lattice.as_perturbing_triples(q), (1, 2, 3), species, symmetric)
@@ -49,8 +59,8 @@ def _plan(
         settings["amplitudes"] = small_amplitudes(run, amplitudes, grid.q, rows)
         joint = plan_curves(grid, settings["amplitudes"])
 
-    def finish(totals: Sequence[Totals], health: Health) -> Variables:
-        found = joint.finish(totals, health)
+    def finish(totals: Sequence[Totals], health: Health, *correction: np.ndarray) -> Variables:
+        found = joint.finish(totals, health, *correction)
         variables: Variables = {}
         for name, (harmonic, order, orderings) in _SOURCES.items():
             if method == "cumulant":
@@ -75,9 +85,11 @@ def _plan(
         reliable = effective.copy(data=health.suffices(effective.values) & np.all(finite, axis=0))
         return {**variables, "effective_samples": effective, "reliable": reliable}
 
-    return Analysis("cross_species_response", joint.accumulators, finish, settings).at_exchange_weights(
-        run, xi
-    )
+    analysis = Analysis("cross_species_response", joint.accumulators, finish, settings)
+    if field:
+        controls = wave_controls(run, field, grid, controlled_moments(grid.harmonics, 3), beads=False)
+        analysis = with_forces(analysis, run, field, [controls])
+    return analysis.at_exchange_weights(run, xi)
 
 
 @planned_by(_plan)
@@ -88,6 +100,7 @@ def cross_species_response(
     symmetrize: bool = True,
     *,
     amplitudes: ArrayLike | None = None,
+    forces: Forces = False,
     xi: Nodes = None,
     blocks: int | None = None,
     compute: Compute | None = None,
@@ -102,6 +115,7 @@ def cross_species_response(
         method: `"cumulant"`, from moments, or `"reweight"`, from fits against the amplitude.
         symmetrize: Average over translations, the point group and equivalent species.
         amplitudes: For `"reweight"`: four or more, in hartree. By default six weak ones.
+        forces: Lower the variance with the forces, as in `response`. For `"cumulant"`.
         xi: Exchange weights, as in `response`.
         blocks: The number of jackknife blocks. By default about 32, or one a chain up to 128.
         compute: Devices, memory, cluster and checkpoint.
@@ -110,7 +124,7 @@ def cross_species_response(
         `chi2` at (q, q) over (q, measured, perturbed1, perturbed2); `chi3` at (q, q, q) and
         `chi3_first_harmonic`, symmetrised at (−q, q, q), over `perturbed3` as well.
     """
-    return evaluate(run, _plan(run, q, method, symmetrize, amplitudes, xi), blocks, compute)
+    return evaluate(run, _plan(run, q, method, symmetrize, amplitudes, forces, xi), blocks, compute)
 
 
 def _joint_perturbations(species: int) -> np.ndarray:

@@ -12,6 +12,10 @@ from ..checks import one_of, whole_number
 from ..reduction import Compute, Totals
 from ..runs import Run
 from ..statistics.jackknife import REPLICATE, estimates
+from .forces.controlled import with_forces
+from .forces.potential import Forces, force_field
+from .forces.products import wave_controls
+from .forces.spectra import by_species, spectrum_controls
 from .shared.analysis import Analysis, Variables, evaluate, planned_by, uses_symmetry
 from .shared.cumulants import Cumulants
 from .shared.exchange_weight import Nodes
@@ -23,7 +27,7 @@ from .shared.spectra import Spectra
 
 
 def _plan(
-    run: Run, q: ArrayLike, harmonics: Sequence[int], symmetrize: bool, rule: str, xi: Nodes
+    run: Run, q: ArrayLike, harmonics: Sequence[int], symmetrize: bool, rule: str, forces: Forces, xi: Nodes
 ) -> Analysis:
     symmetric, rule = uses_symmetry(run, symmetrize), one_of("rule", rule, RULES)
     system, species = run.system, perturbed_species(run.system, None, symmetric)
@@ -46,9 +50,22 @@ def _plan(
         for m, counts in reversed_legs.items()
     }
 
-    def correlations(totals: Totals, health: Health) -> Variables:
-        power = with_total(spectra.means(totals, health), 2, 3)
-        values = np.fft.irfft(power, run.slices) * run.slices / system.particles
+    moments = [(m, 0) for m in sorted({1, *grid.harmonics})]
+
+    def in_time(power: np.ndarray) -> np.ndarray:
+        return np.fft.irfft(with_total(power, 2, 3), run.slices) * run.slices
+
+    def corrections(of_spectra: np.ndarray, of_waves: np.ndarray | None = None) -> dict[int, np.ndarray]:
+        """For each harmonic. Those of the path averages have mean zero, so they serve any rule."""
+        weights = np.resize(ring_weights(run.slices, rule), run.slices)
+        found = {1: in_time(by_species(of_spectra, len(system.species))) @ weights / weights.sum()}
+        if of_waves is not None:
+            each = with_total(of_waves.reshape(*of_waves.shape[:3], -1, len(moments)), 3)
+            found |= {m: each[..., number] for number, (m, _) in enumerate(moments) if m > 1}
+        return found
+
+    def correlations(power: np.ndarray) -> Variables:
+        values = in_time(power) / system.particles
         tau = {"tau": np.arange(run.slices + 1) * system.beta / run.slices}
         dims = (REPLICATE, "q", "perturbed", "measured", "tau")
         ring = xr.DataArray(
@@ -56,8 +73,11 @@ def _plan(
         )
         return estimates("F", ring) | estimates("S", ring.isel(tau=0, drop=True))
 
-    def finish(totals: Sequence[Totals], health: Health) -> Variables:
-        remaining = iter(totals[1:])
+    def finish(totals: Sequence[Totals], health: Health, *correction: np.ndarray) -> Variables:
+        remaining, power = iter(totals[1:]), spectra.means(totals[0], health)
+        taken_off = corrections(*correction) if correction else {}
+        if correction:
+            power -= by_species(correction[0], len(system.species))
         labels = len(system.labels)
         chi = np.full((len(health.draws), len(grid.q), labels, labels, len(cumulants), highest), np.nan)
         for column, (m, part) in enumerate(cumulants.items()):
@@ -67,12 +87,13 @@ def _plan(
             same_species = np.einsum(f"rqm{'p' * m}->rqpm", kappa)
             ways = [math.comb(m, n) for n in reversed_legs[m]]
             total = np.tensordot(ways, same_species.reshape(len(chi), len(ways), -1, labels, labels), (0, 1))
+            total -= taken_off.get(m, 0)
             chi[..., column, m - 1] = (-system.beta) ** m / math.factorial(m) * total / system.volume
         dims = ("perturbed", "measured", "harmonic")
         coordinates = grid.coordinates(*dims) | {"order": np.arange(1, highest + 1)}
         variables = estimates("chi", xr.DataArray(chi, coordinates, (REPLICATE, "q", *dims, "order")))
         return {
-            **correlations(totals[0], health),
+            **correlations(power),
             **variables,
             "effective_samples": xr.DataArray(health.effective_draws),
             "reliable": variables["chi"].notnull() & bool(health.suffices(health.effective_draws)),
@@ -82,9 +103,13 @@ def _plan(
         spectra.accumulator,
         *(accumulator for part in cumulants.values() for accumulator in part.accumulators),
     ]
-    return Analysis(
-        "imaginary_time", accumulators, finish, {"symmetrize": symmetric, "rule": rule}
-    ).at_exchange_weights(run, xi)
+    analysis = Analysis("imaginary_time", accumulators, finish, {"symmetrize": symmetric, "rule": rule})
+    if field := force_field(run, forces, symmetric):
+        controls = [spectrum_controls(run, field, grid.q, np.arange(run.slices // 2 + 1))]
+        if highest > 1:
+            controls.append(wave_controls(run, field, grid, moments, beads=False))
+        analysis = with_forces(analysis, run, field, controls)
+    return analysis.at_exchange_weights(run, xi)
 
 
 @planned_by(_plan)
@@ -95,6 +120,7 @@ def imaginary_time(
     symmetrize: bool = True,
     *,
     rule: str = "newton-cotes",
+    forces: Forces = False,
     xi: Nodes = None,
     blocks: int | None = None,
     compute: Compute | None = None,
@@ -110,6 +136,7 @@ def imaginary_time(
         harmonics: Which of χ^(1,1), χ^(2,2) and χ^(3,3) to compute.
         symmetrize: Average over translations, the point group and equivalent species.
         rule: `"newton-cotes"`, of fifth order, or `"trapezoid"`, which equals `response`.
+        forces: Lower the variance with the forces, as in `response`.
         xi: Exchange weights, as in `response`.
         blocks: The number of jackknife blocks. By default about 32, or one a chain up to 128.
         compute: Devices, memory, cluster and checkpoint.
@@ -117,4 +144,4 @@ def imaginary_time(
     Returns:
         `F` over (q, perturbed, measured, tau), `S`, and `chi` as in `response`, for order = harmonic.
     """
-    return evaluate(run, _plan(run, q, harmonics, symmetrize, rule, xi), blocks, compute)
+    return evaluate(run, _plan(run, q, harmonics, symmetrize, rule, forces, xi), blocks, compute)

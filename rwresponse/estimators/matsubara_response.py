@@ -13,6 +13,9 @@ from ..reduction import Compute, Totals
 from ..results.coordinates import text, wavevector_coordinates
 from ..runs import Run
 from ..statistics.jackknife import REPLICATE, estimates
+from .forces.controlled import with_forces
+from .forces.potential import Forces, force_field
+from .forces.spectra import by_species, spectrum_controls
 from .shared.analysis import Analysis, Variables, evaluate, planned_by, uses_symmetry
 from .shared.exchange_weight import Nodes
 from .shared.health import Health
@@ -22,7 +25,9 @@ from .shared.spectra import Spectra
 _DEFAULT_FREQUENCIES = 8
 
 
-def _plan(run: Run, q: ArrayLike, frequencies: Sequence[int] | None, symmetrize: bool, xi: Nodes) -> Analysis:
+def _plan(
+    run: Run, q: ArrayLike, frequencies: Sequence[int] | None, symmetrize: bool, forces: Forces, xi: Nodes
+) -> Analysis:
     symmetric, system = uses_symmetry(run, symmetrize), run.system
     if not system.homogeneous:
         raise InputError("this run is not homogeneous, so its response at a frequency mixes wavevectors")
@@ -35,8 +40,10 @@ def _plan(run: Run, q: ArrayLike, frequencies: Sequence[int] | None, symmetrize:
         "order": 1,
     }
 
-    def finish(totals: Sequence[Totals], health: Health) -> Variables:
+    def finish(totals: Sequence[Totals], health: Health, correction: np.ndarray | None = None) -> Variables:
         power = spectra.means(totals[0], health)[..., indices]
+        if correction is not None:
+            power -= by_species(correction, len(system.species))
         chi = -system.beta / system.volume * with_total(power, 2, 3)
         dims = (REPLICATE, "q", "perturbed", "measured", "frequency")
         variables = estimates("chi", xr.DataArray(chi, coordinates, dims))
@@ -47,6 +54,8 @@ def _plan(run: Run, q: ArrayLike, frequencies: Sequence[int] | None, symmetrize:
         }
 
     analysis = Analysis("matsubara_response", [spectra.accumulator], finish, {"symmetrize": symmetric})
+    if field := force_field(run, forces, symmetric):
+        analysis = with_forces(analysis, run, field, [spectrum_controls(run, field, triples, indices)])
     return analysis.at_exchange_weights(run, xi)
 
 
@@ -57,6 +66,7 @@ def matsubara_response(
     frequencies: Sequence[int] | None = None,
     symmetrize: bool = True,
     *,
+    forces: Forces = False,
     xi: Nodes = None,
     blocks: int | None = None,
     compute: Compute | None = None,
@@ -71,6 +81,7 @@ def matsubara_response(
         q: Integer triples, of shape (n, 3), such as those of `wavevectors`.
         frequencies: The indices l, from 0 to P/2. By default the first eight.
         symmetrize: Average over the point group and equivalent species.
+        forces: Lower the variance with the forces, as in `response`.
         xi: Exchange weights, as in `response`.
         blocks: The number of jackknife blocks. By default about 32, or one a chain up to 128.
         compute: Devices, memory, cluster and checkpoint.
@@ -85,7 +96,7 @@ def matsubara_response(
         >>> rw.matsubara_response(run, [(1, 0, 0)], frequencies=range(3)).chi.dims
         ('q', 'perturbed', 'measured', 'frequency')
     """
-    return evaluate(run, _plan(run, q, frequencies, symmetrize, xi), blocks, compute)
+    return evaluate(run, _plan(run, q, frequencies, symmetrize, forces, xi), blocks, compute)
 
 
 def _checked_frequencies(frequencies: Sequence[int] | int | None, slices: int) -> np.ndarray:

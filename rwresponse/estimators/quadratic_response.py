@@ -11,6 +11,9 @@ from ..errors import InputError
 from ..reduction import Compute, Totals
 from ..results.coordinates import pair_coordinates
 from ..runs import Run
+from .forces.controlled import with_forces
+from .forces.potential import Forces, force_field
+from .forces.products import pair_controls
 from .shared.analysis import Analysis, Variables, evaluate, planned_by, uses_symmetry
 from .shared.curves import OVERLAP_ADVICE
 from .shared.exchange_weight import Nodes
@@ -28,6 +31,7 @@ def _plan(
     symmetrize: bool,
     perturbed: Perturbed,
     amplitudes: ArrayLike | None,
+    forces: Forces,
     xi: Nodes,
 ) -> Analysis:
     symmetric, method = (
@@ -37,12 +41,16 @@ def _plan(
     tuples = lattice.as_perturbing_triples(pairs, "pairs", legs=2)
     species = perturbed_species(run.system, perturbed, symmetric)
     coordinates = pair_coordinates(run.system, tuples)
+    field = force_field(run, forces, symmetric, method)
     if method != "reweight":
         if amplitudes is not None:
             raise InputError("amplitudes belong to method='reweight'")
-        return plan_cumulants(
+        analysis = plan_cumulants(
             "quadratic_response", run, tuples, method, symmetric, species, coordinates, "pair"
-        ).at_exchange_weights(run, xi)
+        )
+        if field:
+            analysis = with_forces(analysis, run, field, [pair_controls(run, field, tuples)])
+        return analysis.at_exchange_weights(run, xi)
     if not run.system.homogeneous:
         raise InputError("method='reweight' needs a homogeneous run; use 'cumulant', or perturb")
     strengths = small_amplitudes(run, amplitudes, tuples.reshape(-1, 3), species.weights)
@@ -66,6 +74,7 @@ def quadratic_response(
     *,
     perturbed: Perturbed = None,
     amplitudes: ArrayLike | None = None,
+    forces: Forces = False,
     xi: Nodes = None,
     blocks: int | None = None,
     compute: Compute | None = None,
@@ -82,6 +91,7 @@ def quadratic_response(
         symmetrize: Average over translations, each pair's orbit and equivalent species.
         perturbed: What feels each potential, as in `response`. `"all"` alone makes `"reweight"` much faster.
         amplitudes: For `"reweight"`: four or more, in hartree. By default six weak ones.
+        forces: Lower the variance with the forces, as in `response`. For `"cumulant"`.
         xi: Exchange weights, as in `response`.
         blocks: The number of jackknife blocks. By default about 32, or one a chain up to 128.
         compute: Devices, memory, cluster and checkpoint.
@@ -89,4 +99,6 @@ def quadratic_response(
     Returns:
         `chi2` over (pair, measured, perturbed1, perturbed2), with |q₁|, |q₂|, |q₁ + q₂| and cos θ₁₂.
     """
-    return evaluate(run, _plan(run, pairs, method, symmetrize, perturbed, amplitudes, xi), blocks, compute)
+    return evaluate(
+        run, _plan(run, pairs, method, symmetrize, perturbed, amplitudes, forces, xi), blocks, compute
+    )

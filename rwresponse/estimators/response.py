@@ -9,8 +9,11 @@ from .. import lattice
 from ..checks import whole_number
 from ..reduction import Compute
 from ..runs import Run
+from .forces.controlled import with_forces
+from .forces.potential import Forces, force_field
+from .forces.products import wave_controls
 from .shared.analysis import Analysis, evaluate, planned_by, uses_symmetry
-from .shared.coefficients import plan_coefficients
+from .shared.coefficients import controlled_moments, plan_coefficients
 from .shared.exchange_weight import Nodes
 from .shared.single_wave import WaveGrid, checked_harmonics
 from .shared.species import Perturbed, perturbed_species
@@ -25,6 +28,7 @@ def _plan(
     max_order: int,
     symmetrize: bool,
     perturbed: Perturbed,
+    forces: Forces,
     xi: Nodes,
 ) -> Analysis:
     symmetric = uses_symmetry(run, symmetrize)
@@ -32,9 +36,12 @@ def _plan(
     grid = WaveGrid(
         run.system, lattice.as_perturbing_triples(q), checked_harmonics(harmonics), species, symmetric
     )
-    return plan_coefficients(
-        run, grid, whole_number("max_order", max_order, high=MAX_ORDER)
-    ).at_exchange_weights(run, xi)
+    max_order = whole_number("max_order", max_order, high=MAX_ORDER)
+    analysis = plan_coefficients(run, grid, max_order)
+    if field := force_field(run, forces, symmetric):
+        controls = wave_controls(run, field, grid, controlled_moments(grid.harmonics, max_order))
+        analysis = with_forces(analysis, run, field, [controls])
+    return analysis.at_exchange_weights(run, xi)
 
 
 @planned_by(_plan)
@@ -46,6 +53,7 @@ def response(
     symmetrize: bool = True,
     *,
     perturbed: Perturbed = None,
+    forces: Forces = False,
     xi: Nodes = None,
     blocks: int | None = None,
     compute: Compute | None = None,
@@ -61,6 +69,10 @@ def response(
             run has none of these, and gets the general cumulants at every order.
         perturbed: What feels the potential. Each entry is a species, `"all"`, a tuple of species, or a
             dict of relative amplitudes such as `{"up": 1, "down": -1}`. By default each species and all.
+        forces: Lower the variance through fifth order, by control variates from the forces on the paths.
+            `True` takes the Ewald forces of the system's charges, or none if it has none. Or give the
+            potential as a JAX function from one slice (particle, xyz), in bohr, to hartree. The forces are
+            tested; if they fail, or the draws are too few, a warning says so and the plain values come back.
         xi: Exchange weights from −1 to 1, or `"auto"` for nine in [0, 1], where there is no sign problem.
             Every variable gains the dimension `xi`, which `extrapolate_xi` takes to −1.
         blocks: The number of jackknife blocks. By default about 32, or one a chain up to 128.
@@ -70,4 +82,6 @@ def response(
         `chi` and `reliable` over (q, perturbed, measured, harmonic, order), with NaN where symmetry forbids
         a coefficient, and the `effective_samples` behind the highest moment of each order.
     """
-    return evaluate(run, _plan(run, q, harmonics, max_order, symmetrize, perturbed, xi), blocks, compute)
+    return evaluate(
+        run, _plan(run, q, harmonics, max_order, symmetrize, perturbed, forces, xi), blocks, compute
+    )

@@ -1,9 +1,10 @@
 """What every summing kernel sees of a batch of draws, and the loop that tiles its grid."""
 
 import functools
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -13,6 +14,8 @@ from .cycles import Cycles
 
 Array = jax.Array | np.ndarray
 Sums = dict[str, jax.Array]
+Tree = TypeVar("Tree")
+_LONGEST_UNROLLED = 48
 
 # Sums beside a "log_scale" are stored over exp(log_scale), and "squares" over exp(2 log_scale).
 LOG_SCALE = "log_scale"
@@ -34,6 +37,9 @@ class Complex:
 
     def __getitem__(self, index: Any) -> "Complex":
         return Complex(self.re[index], self.im[index])
+
+    def __add__(self, other: "Complex") -> "Complex":
+        return Complex(self.re + other.re, self.im + other.im)
 
     def __mul__(self, other: "Complex") -> "Complex":
         return Complex(self.re * other.re - self.im * other.im, self.re * other.im + self.im * other.re)
@@ -89,9 +95,41 @@ def sum_draws(values: jax.Array, weights: jax.Array) -> jax.Array:
     return sum_products("rb,b->r", values.reshape(-1, len(weights)), weights).reshape(values.shape[:-1])
 
 
-def sum_species(values: jax.Array, counts: tuple[int, ...], axis: int) -> jax.Array:
+def sum_unrolled(values: Array, axis: int) -> jax.Array:
+    """The sum over a short axis, as additions that XLA fuses with their operands and vectorises."""
+    if values.shape[axis] > _LONGEST_UNROLLED:
+        return jnp.sum(values, axis)
+    parts = (jax.lax.index_in_dim(values, place, axis, False) for place in range(values.shape[axis]))
+    return functools.reduce(jnp.add, parts)
+
+
+def sum_species(
+    values: jax.Array, counts: tuple[int, ...], axis: int, to_axis: int | None = None
+) -> jax.Array:
     """Add up an axis over particles or cycles to one over species."""
-    return jnp.stack([part.sum(axis) for part in jnp.split(values, np.cumsum(counts[:-1]), axis)], axis)
+    edges = itertools.pairwise(itertools.accumulate(counts, initial=0))
+    parts = [sum_unrolled(jax.lax.slice_in_dim(values, *edge, axis=axis), axis) for edge in edges]
+    return jnp.stack(parts, axis if to_axis is None else to_axis)
+
+
+def rows_of(tables: Tree, index: Array) -> Tree:
+    """Each table's rows at an index that is known to be in range."""
+    options: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
+    return jax.tree.map(lambda table: table.at[index].get(**options), tables)
+
+
+def in_memory(compute: Callable[[], Tree]) -> Tree:
+    """`compute()`, stored before it is used.
+
+    On a CPU, XLA would otherwise repeat it for each use. It fuses across `optimization_barrier`, but not out
+    of a branch; the barrier only hides that this one is always taken.
+    """
+
+    def branched() -> Tree:
+        always = jax.lax.optimization_barrier(jnp.bool(True))
+        return jax.lax.cond(always, compute, lambda: jax.tree.map(jnp.zeros_like, jax.eval_shape(compute)))
+
+    return jax.lax.platform_dependent(cpu=branched, default=compute)
 
 
 def reduce_rows(

@@ -63,3 +63,11 @@ def cosine_table(waves: jax.Array | np.ndarray, phases: jax.Array, beads_last: b
     x = 1 - jnp.abs(phase.astype(jnp.float32)) * (1 / QUARTER_TURN)  # cos θ = sin(π/2 − |θ|)
     square = x * x
     return x * (_SINE[0] + square * (_SINE[1] + square * (_SINE[2] + square * _SINE[3])))
+
+
+def plane_waves(triple: jax.Array, phases: jax.Array) -> jax.Array:
+    """cos q·r and sin q·r of one wavevector, as (..., 2, beads)."""
+    doubled = jnp.repeat(2 * triple.astype(jnp.int32)[:, None], 2, axis=1)
+    return cosine_table(
+        jnp.vstack([doubled, np.array([0, -QUARTER_TURN], np.int32)]), phases, beads_last=True
+    )

@@ -4,24 +4,16 @@ import math
 
 import numpy as np
 
-from ..ewald import TABLE_STEPS
+from .. import ewald
+from ..ewald import NEAREST_SQUARED, TABLE_STEPS
 from .compiled import inlined, inner
 from .model import LANES, LEVELS, Model
 
 _STEP = np.float32(1 / LEVELS)
-_NEAREST_SQUARED = np.float32(1e-20)  # keeps coinciding beads, such as the padding, finite
 _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
 
 
-@inlined
-def cubic_remainder(c: np.ndarray, u: float, v: float, w: float) -> float:
-    s, p, t = u + v + w, u * v + (u + v) * w, u * v * w
-    t0p0 = c[0] + s * (c[1] + s * (c[2] + s * (c[3] + s * (c[4] + s * (c[5] + s * c[6])))))
-    t0p1 = c[7] + s * (c[8] + s * (c[9] + s * (c[10] + s * c[11])))
-    t0p2 = c[12] + s * (c[13] + s * c[14]) + p * c[15]
-    t1 = c[16] + s * (c[17] + s * (c[18] + s * c[19])) + p * (c[20] + s * c[21]) + t * c[22]
-    denominator = _ONE + s * (c[23] + s * (c[24] + s * c[25])) + p * (c[26] + s * c[27]) + t * c[28]
-    return (t0p0 + p * (t0p1 + p * t0p2) + t * t1) / denominator
+cubic_remainder, _parabola = inlined(ewald.cubic_remainder), inlined(ewald.parabola)
 
 
 @inlined
@@ -29,8 +21,7 @@ def _stencil(x: float) -> tuple:
     """The first of three table entries around x, and their weights in a parabola."""
     position = abs(x) * np.float32(TABLE_STEPS)
     node = np.uint32(position + _HALF)
-    d = position - np.float32(node)
-    return node, (_HALF * d * (d - _ONE), _ONE - d * d, _HALF * d * (d + _ONE))
+    return node, _parabola(position - np.float32(node))
 
 
 @inner
@@ -59,7 +50,7 @@ def pair_potential(remainder: np.ndarray, edges: np.ndarray, a: np.ndarray, b: n
     else:
         x, y, z = x * edges[0], y * edges[1], z * edges[2]
         smooth = _tabulated_remainder(remainder, x, y, z)
-    return smooth + _ONE / np.sqrt(x * x + y * y + z * z + _NEAREST_SQUARED)
+    return smooth + _ONE / np.sqrt(x * x + y * y + z * z + NEAREST_SQUARED)
 
 
 @inlined

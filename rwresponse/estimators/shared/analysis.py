@@ -38,7 +38,7 @@ class Analysis:
 
     kind: str
     accumulators: Sequence[Accumulator]
-    finish: Callable[[Sequence[Totals], Health], Variables]
+    finish: Callable[..., Variables]  # takes each accumulator's totals, and the health
     settings: dict[str, Any]
     advice: str = "Sample more draws."
     control: Control | None = None

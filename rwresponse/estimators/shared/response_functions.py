@@ -32,8 +32,12 @@ def plan_cumulants(
     quadrature = ring_weights(run.slices, "newton-cotes" if method == "itcf" else "trapezoid")
     cumulants = Cumulants(run, legs, symmetric, quadrature)
 
-    def finish(totals: Sequence[Totals], health: Health) -> Variables:
-        values = with_total(cumulants.finish(totals, health), 2)
+    def finish(totals: Sequence[Totals], health: Health, correction: np.ndarray | None = None) -> Variables:
+        values = cumulants.finish(totals, health)
+        if correction is not None:  # of a third moment, which is its own cumulant unless it holds ρ₀
+            moving = legs.any(axis=-1).all(axis=-1)
+            values[:, moving] -= correction.reshape(values.shape)[:, moving]
+        values = with_total(values, 2)
         for _ in range(order):
             values = np.tensordot(values, species.asked, (3, 1))
         values *= (-run.system.beta) ** order / (math.factorial(order) * run.system.volume)

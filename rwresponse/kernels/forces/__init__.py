@@ -1,0 +1,1 @@
+"""Control variates from the forces on exchange cycles and beads; docs/method.md derives them."""
