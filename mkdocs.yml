@@ -21,6 +21,6 @@ nav:
   - index.md
   - method.md
   - Making a run: [sampling.md, importing.md, runs.md]
-  - Analysing it: [response.md, reweighting.md, several-perturbations.md, theory.md, diagnostics.md, results.md, plots.md]
+  - Analysing it: [response.md, reweighting.md, several-perturbations.md, exchange-weight.md, matsubara.md, theory.md, diagnostics.md, results.md, plots.md]
   - At scale: [command-line.md, batch.md, clusters.md]
   - Reference: [validation.md, performance.md, limits.md, store-format.md, api.md, architecture.md]

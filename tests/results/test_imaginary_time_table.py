@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
 import rwresponse as rw
+from rwresponse.cli import main
 
 GAS = rw.electron_gas(3, 2, 4, interacting=False)
 
@@ -41,6 +43,15 @@ def test_selections_other_units_and_extrapolations(by_xi, tmp_path):
     limit = rw.extrapolate_xi(by_xi)
     table = exported(limit.assign(F_reliable=limit.F_reliable & (limit.q == 0)), tmp_path)[0]
     assert (table["F_truncation"] > 0).all() and table["reliable"].tolist() == [1] * 3 + [0] * 3
+
+
+def test_the_command_writes_the_same_table(by_xi, tmp_path):
+    rw.save_result(by_xi.sel(xi=-1), tmp_path / "itcf.nc")
+    command = ["export", str(tmp_path / "itcf.nc"), "-o", str(tmp_path / "bins.csv"), "--noise", "bins"]
+    assert "layout of its own" in CliRunner().invoke(main, [*command, "--wide"]).stderr
+    assert CliRunner().invoke(main, command).exit_code == 0
+    exported(by_xi.sel(xi=-1), tmp_path, "bins")
+    assert (tmp_path / "bins.csv").read_text() == (tmp_path / "F.csv").read_text()
 
 
 def test_refusals_and_a_singular_covariance(by_xi, tmp_path):

@@ -17,16 +17,15 @@ from tests.validation.test_electron_gas import TOTAL, deviations
 # (rs, N): the draws in each of four chains, the seed and the exchange weight. All have θ = 1 and P = 50.
 RUNS = {(3.23, 66): (16_000, 66, 0.5), (3.23, 34): (16_000, 34, 1.0), (10, 34): (5000, 1034, 1.0)}
 FORCES = {}
-# G at rs = 3.23, θ = 1 and q/q_F = 0.5, 0.6, …, 2.1 from the neural net of Dornheim et al., J. Chem. Phys. 151,
-# 194104 (2019), which is good to about 0.01.
-NET = [0.079, 0.114, 0.156, 0.199, 0.245, 0.302, 0.360, 0.417, 0.476, 0.542, 0.607, 0.672, 0.737, 0.801, 0.866,
-       0.926, 0.986]  # fmt: skip
+# G at rs = 3.23, θ = 1 and q/q_F = 0.5, 0.6, …, 2.1 from the neural net of Dornheim et al.,
+# J. Chem. Phys. 151, 194104 (2019), which is good to about 0.01.
+NET = [0.079, 0.114, 0.156, 0.199, 0.245, 0.302, 0.360, 0.417, 0.476, 0.542, 0.607, 0.672, 0.737,
+       0.801, 0.866, 0.926, 0.986]  # fmt: skip
 NET_ERROR = 0.01
 # From the F(q, τ) in github.com/chunatho/InverseProblemSolvers, at rs = 10, θ = 1, N = 34 and n = (4, 1, 1):
 # −χ/(nβ) at l = 0 to 5 after the finite-P correction, and F at τ/β = 0, 0.1, 0.2 and 0.5.
 MATSUBARA = [0.38641, 0.12965, 0.05821, 0.03156, 0.01942, 0.01303]
 CORRELATION = {0: 1.0166, 5: 0.5525, 10: 0.3522, 25: 0.2039}
-PUBLISHED_RELATIVE_ERROR = 5e-4
 
 
 def long_run(rs, n, scratch):
@@ -88,8 +87,7 @@ def test_the_published_matsubara_row(tmp_path):
         )
         print(f"\n{value.round(5)} ± {error.round(5)}", end="")
         assert (error < 0.005 * value).all()
-        published = np.array(published)
-        return deviations(label, value, error, published, PUBLISHED_RELATIVE_ERROR * published, **options)
+        return deviations(label, value, error, published, 0, **options)
 
     lowest = found["dynamic"].sel(frequency=range(6))
     compare("−χ/(nβ)", rw.local_field_correction(lowest), "chi1", MATSUBARA, scale)

@@ -43,8 +43,8 @@ def judge(label, limits, truth, truth_error=0.0):
         points, passed = int(part.chi.count()), int(part.reliable.sum())
         covered = int((part.covered & part.reliable).sum())
         print(
-            f" | {name}: {passed / points:.0%} of {points} pass, of which {covered / max(passed, 1):.0%} cover;"
-            f" with no flag {int(part.covered.sum()) / points:.0%}",
+            f" | {name}: {passed / points:.0%} of {points} pass, of which {covered / max(passed, 1):.0%}"
+            f" cover; with no flag {int(part.covered.sum()) / points:.0%}",
             end="",
         )
         assert passed < FEWEST_POINTS or covered >= LOWEST_COVERAGE * passed
