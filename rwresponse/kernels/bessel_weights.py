@@ -1,10 +1,12 @@
 """The weights of one harmonic perturbation, averaged exactly over its phase."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.scipy.special import gammaln, xlogy
 
 from .batch import LOG_SCALE, SQUARES, Array, Batch, Sums, reduce_rows, static, sum_products
@@ -14,6 +16,7 @@ _POWERS_PER_ROUND = 16
 # Past this argument the power series of I_m is long, and its asymptotic series is exact to 1e-11.
 LARGEST_SERIES_ARGUMENT = 500.0
 _ASYMPTOTIC_TERMS = 8
+_FIXED_TERMS = (16, 32, 64, 128, 256, 560)  # few, so that similar runs share a compiled kernel
 
 
 @jax.tree_util.register_dataclass
@@ -27,7 +30,18 @@ class BesselWeights:
 
     waves: Waves
     strengths: Array  # (amplitude,): 2Aβ
+    largest: Array  # a bound on z that holds for any path
     asymptotic: bool = static()  # whether any z can pass the series' range; that branch is slow to compile
+    terms: int = static(default=0)  # a fixed length of the series
+
+    @classmethod
+    def up_to(cls, largest: float, waves: Waves, strengths: np.ndarray) -> "BesselWeights":
+        return cls(waves, strengths, np.array(largest), bool(largest > 0.99 * LARGEST_SERIES_ARGUMENT))
+
+    def for_gpu(self) -> "BesselWeights":
+        """With enough terms for any path: a GPU would report to the host before each round and branch."""
+        needed = _terms_needed(min(1.01 * float(self.largest), LARGEST_SERIES_ARGUMENT))
+        return replace(self, terms=next(terms for terms in _FIXED_TERMS if terms >= needed))
 
     def __call__(self, batch: Batch) -> Sums:
         waves = self.waves
@@ -45,11 +59,12 @@ class BesselWeights:
         by_series = top <= LARGEST_SERIES_ARGUMENT
         sums = self._series(batch, bound, jnp.where(by_series, top, 0))
         if self.asymptotic:
-            sums = jax.lax.cond(
-                by_series.all(),
-                lambda: sums,
-                lambda: jnp.where(by_series[..., None], sums, self._asymptotic(batch, bound)),
-            )
+            series = sums
+
+            def mixed() -> jax.Array:
+                return jnp.where(by_series[..., None], series, self._asymptotic(batch, bound))
+
+            sums = mixed() if self.terms else jax.lax.cond(by_series.all(), lambda: series, mixed)
         parity = jnp.where(self.strengths[:, None] < 0, 1, (-1) ** self._row_orders()[DENSITIES])
         return {
             LOG_SCALE: top,
@@ -64,28 +79,31 @@ class BesselWeights:
 
     def _series(self, batch: Batch, bound: jax.Array, top: jax.Array) -> jax.Array:
         waves = self.waves
-        species = waves.weights.shape[1]
+        species, width = waves.weights.shape[1], self.terms or _POWERS_PER_ROUND
 
-        def add_round(number: jax.Array, total: jax.Array) -> jax.Array:
+        def add_round(number: jax.Array | int, total: jax.Array) -> jax.Array:
             def tile(rows: tuple[jax.Array, jax.Array]) -> jax.Array:
                 index, modulus = rows
                 rho = waves.perturbing(batch, index).map(lambda part: part * (1 / modulus)[..., None])
                 base = rho.overlap(rho)
-                first = jax.lax.fori_loop(
-                    0, number, lambda _, power: power * base**_POWERS_PER_ROUND, jnp.ones_like(base)
-                )
-                factors = waves.factors(batch, index, rho, phase_averaged=True) * first[:, :, None]
-                return sum_products("icrb,iclb->icrl", factors, powers_of(base, _POWERS_PER_ROUND))
+                factors = waves.factors(batch, index, rho, phase_averaged=True)
+                if not self.terms:
+                    first = jax.lax.fori_loop(
+                        0, number, lambda _, low: low * base**width, jnp.ones_like(base)
+                    )
+                    factors = factors * first[:, :, None]
+                return sum_products("icrb,iclb->icrl", factors, powers_of(base, width))
 
-            per_tile = waves.rows_per_tile(batch, _POWERS_PER_ROUND)
+            per_tile = waves.rows_per_tile(batch, width)
             moments = reduce_rows(
                 tile, (waves.index, bound[waves.orbit]), waves.orbit, waves.orbit_count, per_tile
             )
-            terms = jnp.arange(_POWERS_PER_ROUND) + number * float(_POWERS_PER_ROUND)
+            terms = jnp.arange(width) + number * float(width)
             half = top[..., None] / 2
-            zeroth = jnp.exp(xlogy(2 * terms, half) - 2 * gammaln(terms + 1) - 2 * half)
+            logarithm = xlogy(2 * terms, half) - 2 * gammaln(terms + 1) - 2 * half
             central_binomial = gammaln(2 * terms + 1) - 2 * gammaln(terms + 1)
-            squared = zeroth * jnp.exp(central_binomial - 2 * half)
+            # One exponential each: a product of two may be zero times infinity.
+            zeroth, squared = jnp.exp(logarithm), jnp.exp(logarithm + central_binomial - 2 * half)
 
             def summed(coefficients: jax.Array, rows: slice) -> jax.Array:
                 return sum_products("qcal,qcrl->qcar", coefficients, moments[:, :, rows])
@@ -98,10 +116,11 @@ class BesselWeights:
                 )
             return total + jnp.concatenate(parts, axis=-1)
 
-        # The terms of I₀(z)² peak at l = z, with a width of √(z/2); those of I_m(z) peak at z/2.
-        largest = top.max()
-        rounds = jnp.ceil(jnp.maximum(largest + 2.6 * jnp.sqrt(largest), 1) / _POWERS_PER_ROUND).astype(int)
-        return jax.lax.fori_loop(0, rounds, add_round, jnp.zeros((*top.shape, len(self._row_orders()))))
+        zero = jnp.zeros((*top.shape, len(self._row_orders())))
+        if self.terms:
+            return add_round(0, zero)
+        rounds = jnp.ceil(jnp.maximum(_terms_needed(top.max()), 1) / width).astype(int)
+        return jax.lax.fori_loop(0, rounds, add_round, zero)
 
     def _asymptotic(self, batch: Batch, bound: jax.Array) -> jax.Array:
         waves = self.waves
@@ -126,3 +145,8 @@ class BesselWeights:
 
         per_tile = waves.rows_per_tile(batch, len(self.strengths) * len(orders))
         return reduce_rows(tile, (waves.index, bound[waves.orbit]), waves.orbit, waves.orbit_count, per_tile)
+
+
+def _terms_needed(z: Any) -> Any:
+    """The terms of I₀(z)² peak at l = z, with a width of √(z/2); those of I_m(z) peak at z/2."""
+    return z + 2.6 * z**0.5

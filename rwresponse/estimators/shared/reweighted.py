@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...kernels.bessel_weights import LARGEST_SERIES_ARGUMENT, BesselWeights
+from ...kernels.bessel_weights import BesselWeights
 from ...reduction import Accumulator, Totals
 from .analysis import Analysis, Variables
 from .curves import OVERLAP_ADVICE, Curves, density_variables, with_zero
@@ -21,7 +21,7 @@ def plan_curves(grid: WaveGrid, amplitudes: np.ndarray) -> Analysis:
         waves, triples = grid.waves()
         strengths = 2 * system.beta * with_zero(amplitudes)
         largest = abs(strengths).max() * (abs(weights) @ system.counts).max()
-        kernel = BesselWeights(waves, strengths, asymptotic=bool(largest > 0.99 * LARGEST_SERIES_ARGUMENT))
+        kernel = BesselWeights.up_to(largest, waves, strengths)
         working = 32 * len(weights) * len(amplitudes) * (3 + len(system.species) * len(grid.harmonics))
         accumulator = Accumulator(kernel, triples, bytes_per_draw=working)
         images = images * np.bincount(waves.orbit)[:, None, None] * len(grid.perturbed.images)
