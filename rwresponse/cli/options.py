@@ -10,7 +10,7 @@ WORKERS = click.option("--workers", type=int, help="Threads.  [default: one a co
 _COMPUTE = (
     DEVICE,
     WORKERS,
-    click.option("--memory", metavar="SIZE", help="Budget for the draws in work.  [default: 1GB]"),
+    click.option("--memory", metavar="SIZE", help="Budget for the batches.  [default: 1GB, or half a GPU]"),
     click.option("--scheduler", "client", metavar="ADDRESS", help="Compute on this dask cluster."),
 )
 

@@ -1,6 +1,7 @@
 """The density modes of every draw."""
 
 import functools
+from collections.abc import Iterable
 
 import jax
 import numpy as np
@@ -13,9 +14,12 @@ from ..files import human_bytes
 from ..kernels import modes as kernel
 from ..progress import progress_bar
 from ..reduction import Compute
-from ..reduction.compute import local_devices, thread_count
-from ..reduction.program import Draws, batch_size, compiled, padded_batches
+from ..reduction.compute import Resources, local_devices
+from ..reduction.feed import Batcher, Draws
+from ..reduction.memory import explaining_shortage
+from ..reduction.pieces import Piece, batch_size, piece_length, pieces
 from ..reduction.scheduling import on_threads
+from ..reduction.steps import compiled
 from ..results.coordinates import text, wavevector_coordinates
 from ..results.variables import label
 from ..runs.run import MAX_LOADED_BYTES, Run, filled_chains
@@ -44,35 +48,8 @@ def density_modes(run: Run, q: ArrayLike, *, compute: Compute | None = None) -> 
             f"these modes take {human_bytes(size)}, past the limit of {human_bytes(MAX_LOADED_BYTES)}. "
             "Select fewer draws with run.isel, or fewer wavevectors."
         )
-    devices = local_devices(compute.device)
-    platform, threads = "cpu" if devices[0].platform == "cpu" else "gpu", thread_count(compute, devices)
-    plan = kernel.plan_modes(triples, system.counts, run.slices, 1, platform)
-    placed = [jax.device_put(plan, device) for device in devices]
-    pieces = [(chain.source, draws) for chain in chains for draws in chain.pieces()]
-    starts = np.cumsum([0] + [len(draws) for _, draws in pieces])
-    batch = batch_size(
-        platform, compute.memory_bytes // threads // (2 * plan.bytes_per_frame), np.diff(starts).max()
-    )
-    modes, signs = np.empty(shape, dtype=np.complex64), np.empty(shape[0])
-
-    def work(number: int, piece: tuple) -> int:
-        source, draws = piece
-        row, place = starts[number], number % len(devices)
-        sign = signs[row : row + len(draws)] = source.read("sign", draws)
-        with jax.enable_x64(True):
-            for some, count in padded_batches(Draws(source.read("positions", draws), sign[:, None]), batch):
-                positions = jax.device_put(some.positions, devices[place])
-                values = compiled(kernel.density_modes, platform)(
-                    placed[place], positions, np.array(system.box)
-                )
-                each, rows = np.asarray(values)[:count, 0], modes[row : row + count]
-                rows[:, :-1], rows[:, -1] = each, functools.reduce(np.add, each.swapaxes(0, 1))
-                row += count
-        return len(draws)
-
-    with progress_bar("density modes", shape[0], "draw", compute.progress) as advance:
-        for count in on_threads(work, pieces, threads):
-            advance(count)
+    with explaining_shortage():
+        modes, signs = _modes_and_signs(run, triples, shape, compute)
     coordinates = wavevector_coordinates(system, triples) | {
         "species": text(system.labels),
         "chain": ("sample", np.repeat([chain.label for chain in chains], [len(chain) for chain in chains])),
@@ -81,3 +58,41 @@ def density_modes(run: Run, q: ArrayLike, *, compute: Compute | None = None) -> 
     }
     attributes = {"long_name": "path-averaged density mode", "system": system.to_json(), "slices": run.slices}
     return label(xr.Dataset({"rho": (("sample", "species", "q"), modes, attributes)}, coordinates))["rho"]
+
+
+def _modes_and_signs(
+    run: Run, triples: np.ndarray, shape: tuple[int, ...], compute: Compute
+) -> tuple[np.ndarray, np.ndarray]:
+    chains, system = filled_chains(run), run.system
+    devices, resources = local_devices(compute.device), Resources.local(compute)
+    platform, lengths, beads = resources.platform, [*map(len, chains)], run.slices * system.particles
+    plan = kernel.plan_modes(triples, system.counts, run.slices, 1, platform)
+    placed = [jax.device_put(plan, device) for device in devices]
+    fitting = resources.memory // resources.threads // (2 * plan.bytes_per_frame)
+    size = batch_size(platform, lengths, beads, lambda size: size <= fitting)
+    length = piece_length(platform, lengths, beads, chains[0].source.chunk_draws, size)
+    batcher = Batcher(size, run.slices, system.particles)
+    modes, signs = np.empty(shape, dtype=np.complex64), np.empty(shape[0])
+
+    def read(chain: int, draws: range) -> Draws:
+        source = chains[chain].source
+        return Draws(source.read("positions", draws), source.read("sign", draws)[:, None])
+
+    def work(number: int, piece: Piece, parts: Iterable[Draws]) -> int:
+        row, place, counts = piece.start, number % len(devices), [each.length for each in piece.batches(size)]
+        with jax.enable_x64(True), batcher.batches(parts, counts) as batches:
+            for batch, count in zip(batches, counts, strict=True):
+                positions = jax.device_put(batch.positions, devices[place])
+                values = compiled(kernel.density_modes, platform)(
+                    placed[place], positions, np.array(system.box)
+                )
+                each, rows = np.asarray(values)[:count, 0], modes[row : row + count]
+                rows[:, :-1], rows[:, -1] = each, functools.reduce(np.add, each.swapaxes(0, 1))
+                signs[row : row + count] = batch.weights[:count, 0]
+                row += count
+        return len(piece)
+
+    with progress_bar("density modes", shape[0], "draw", compute.progress) as advance:
+        for count in on_threads(work, read, pieces(chains, lengths, length), resources):
+            advance(count)
+    return modes, signs

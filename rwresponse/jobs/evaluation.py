@@ -10,7 +10,8 @@ from ..estimators.analyze import analyze
 from ..estimators.shared.analysis import Analysis, plan
 from ..progress import logger
 from ..reduction import Compute
-from ..reduction.single_pass import Layout, lay_out
+from ..reduction.compute import Resources
+from ..reduction.layout import Layout, lay_out
 from ..runs import Run
 from .requests import Request, Requests
 from .toml_tables import located
@@ -23,7 +24,8 @@ def lay_out_pass(
     accumulators = [
         accumulator for analysis in _plans(run, requests) for accumulator in analysis.accumulators
     ]
-    return lay_out(run, accumulators, blocks, compute, platform) if accumulators else None
+    resources = Resources.local(compute) if platform is None else Resources.assumed(compute, platform)
+    return lay_out(run, accumulators, blocks, compute, resources) if accumulators else None
 
 
 def evaluate(

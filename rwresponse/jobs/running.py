@@ -57,7 +57,7 @@ def run_tasks(job: Job, tasks: Sequence[Task], mode: Mode) -> Iterator[Outcome]:
             local_devices(compute.device)
         else:
             compute = replace(compute, client=scheduling.connect(compute.client, stack))
-            scheduling.cluster_platform(compute.client, compute.device)
+            scheduling.cluster_resources(compute.client, compute)
         for number, task in enumerate(tasks, start=1):
             heading = f"[{number}/{len(tasks)}] {task.name}"
             with warnings.catch_warnings(record=True) as caught:

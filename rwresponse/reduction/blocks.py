@@ -1,28 +1,17 @@
-"""Cutting a run into jackknife blocks, and into the pieces that are read at once."""
+"""Cutting a run into jackknife blocks."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..checks import whole_number
 from ..errors import InputError
-from ..runs.chains import Chain
 
 DEFAULT_BLOCKS = 32
 MAX_DEFAULT_BLOCKS = 128
 MAX_BLOCKS = 1024
-
-
-@dataclass(frozen=True)
-class Piece:
-    """Draws of one chunk of one chain. `start` counts the chain's selected draws before them."""
-
-    chain: int
-    draws: range
-    start: int
-    segments: tuple[tuple[int, slice], ...]  # (block, its part of the piece)
 
 
 @dataclass(frozen=True)
@@ -44,14 +33,13 @@ class Blocks:
     def splits_chains(self) -> bool:
         return any(len(edges) > 2 for edges in self.edges)
 
-    def pieces(self, chains: Sequence[Chain]) -> Iterator[Piece]:
-        for index, (chain, first, edges) in enumerate(zip(chains, self.first, self.edges, strict=True)):
-            start = 0
-            for draws in chain.pieces():
-                cuts = np.clip(np.array(edges) - start, 0, len(draws)).tolist()
-                inside = np.flatnonzero(np.diff(cuts)).tolist()
-                yield Piece(index, draws, start, tuple((first + b, slice(*cuts[b : b + 2])) for b in inside))
-                start += len(draws)
+    @property
+    def lengths(self) -> list[int]:
+        """The draws in each block. The blocks follow each other through the chains."""
+        lengths = np.zeros(self.count, np.int64)
+        for first, edges in zip(self.first, self.edges, strict=True):
+            lengths[first : first + len(edges) - 1] += np.diff(edges)
+        return lengths.tolist()
 
 
 def choose_blocks(lengths: Sequence[int], wanted: int | None = None) -> Blocks:

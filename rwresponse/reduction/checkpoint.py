@@ -38,8 +38,8 @@ class Kept:
 class Checkpoint:
     """A cache, not a format: one of other draws, settings or versions is ignored and replaced.
 
-    It fills `sums` and `monitor` from the file, and `pieces` counts the pieces that they cover. As a context
-    it saves them when the pass is interrupted.
+    It fills `sums` and `monitor` from the file. They cover the first `monitor.draws` draws, so the pass may
+    go on in other batches, on other devices. As a context it saves them when the pass is interrupted.
     """
 
     def __init__(
@@ -63,7 +63,8 @@ class Checkpoint:
         )
         self._fingerprint = _digest((__version__, digest, blocks, structure), leaves)
         self._sums, self._monitor = sums, monitor
-        self.pieces = self._saved_pieces = self._restore()
+        self._restore()
+        self._saved_draws = monitor.draws
         self._between_pieces = True
         self._due = time.monotonic() + SECONDS_BETWEEN_SAVES
 
@@ -74,8 +75,8 @@ class Checkpoint:
         if interruption is None and not self._kept:
             self._path.unlink(missing_ok=True)
             return
-        worth_saving = interruption is not None or self._saved_pieces  # a brief pass is simply repeated
-        if worth_saving and self._between_pieces and self.pieces > self._saved_pieces:
+        worth_saving = interruption is not None or self._saved_draws  # a brief pass is simply repeated
+        if worth_saving and self._between_pieces and self._monitor.draws > self._saved_draws:
             self._save()
 
     @contextmanager
@@ -83,38 +84,36 @@ class Checkpoint:
         """Sums that a signal leaves with half of a piece are never saved."""
         self._between_pieces = False
         yield
-        self.pieces += 1
         self._between_pieces = True
         if time.monotonic() >= self._due:
             self._save()
 
-    def _restore(self) -> int:
+    def _restore(self) -> None:
         try:
             with self._path.open("rb") as stream, np.load(stream, allow_pickle=False) as file:
                 saved = dict(file)
             fingerprint, checksum = saved.pop(_MARK).tolist()
         except FileNotFoundError:
-            return 0
+            return
         except Exception:  # damage trips zipfile and numpy in many ways
             saved, checksum = {}, None
         if checksum != _checksum(saved):
             logger.warning("%s is damaged; starting afresh", self._path)
-            return 0
+            return
         if fingerprint != self._fingerprint:
             logger.info("%s belongs to other draws or settings; starting afresh", self._path)
-            return 0
+            return
         for name, array in self._monitor.arrays().items():
             array[...] = saved[name]
         for key in (key for key in saved if key.startswith("sums.")):
             _, block, accumulator, name = key.split(".")
             row = self._sums[int(block)]
             row[int(accumulator)] = {**(row[int(accumulator)] or {}), name: saved[key]}
-        logger.info("continuing from %s, after %d draws", self._path, self._monitor.moments[0, 0])
-        return int(saved["pieces"])
+        logger.info("continuing from %s, after %d draws", self._path, self._monitor.draws)
 
     def _save(self) -> None:
         started = time.monotonic()
-        arrays = {"pieces": np.array(self.pieces), **self._monitor.arrays()} | {
+        arrays = self._monitor.arrays() | {
             f"sums.{block}.{accumulator}.{name}": values
             for block, row in enumerate(self._sums)
             for accumulator, entry in enumerate(row)
@@ -124,7 +123,7 @@ class Checkpoint:
         try:
             with staged(self._path, overwrite=True) as draft, draft.open("wb") as file:
                 np.savez(file, allow_pickle=False, **contents)
-            self._saved_pieces = self.pieces
+            self._saved_draws = self._monitor.draws
         except OSError as error:  # the pass itself may well succeed
             logger.warning("could not save the checkpoint %s: %s", self._path, error)
         spent = time.monotonic() - started

@@ -1,5 +1,7 @@
 """Where a pass runs, and with how much memory."""
 
+from __future__ import annotations
+
 import os
 import re
 from dataclasses import dataclass
@@ -13,6 +15,9 @@ from ..files import PathLike
 
 _BYTE_UNITS = {"b": 1, "kb": 1e3, "mb": 1e6, "gb": 1e9, "tb": 1e12}
 _BYTE_UNITS |= {"kib": 2**10, "mib": 2**20, "gib": 2**30, "tib": 2**40}
+_AUTOMATIC_BYTES = 10**9
+_GPU_SHARE = 0.5  # the rest is for the error of our estimate, and for gaps between buffers
+_UNSEEN_GPU_BYTES = 30 * 10**9
 
 
 @dataclass(frozen=True)
@@ -22,15 +27,23 @@ class Compute:
     Attributes:
         device: `"auto"` for JAX's default, `"cpu"` or `"gpu"`. All local devices of that kind are used.
         workers: Threads that read and compute. By default one more than the cores, or two a GPU.
-        memory: The budget for the draws in work, in bytes or as text like `"4 GB"`. It sets the batch size.
+        memory: The budget for the batches in work on all devices, in bytes or as text like `"4 GB"`. It
+            limits the batch size. `"auto"` is 1 GB on a CPU, and half of what JAX may use of each GPU.
         client: A `dask.distributed.Client`, or the address of its scheduler. Workers read their own chunks.
         progress: Whether to draw a progress bar. By default only in a terminal or a notebook.
         checkpoint: A file that keeps the block sums, from which an interrupted pass continues.
+
+    Examples:
+        >>> gas = rw.electron_gas(rs=3.0, theta=2.0, n=2, interacting=False)
+        >>> run = rw.theory.sample_ideal(gas, slices=4, chains=2, draws=256, seed=1)
+        >>> compute = rw.Compute(device="cpu", workers=2, memory="500 MB", checkpoint="sums.checkpoint")
+        >>> rw.response(run, [[1, 0, 0]], max_order=1, compute=compute).attrs["platform"]
+        'cpu'
     """
 
     device: str = "auto"
     workers: int | None = None
-    memory: int | str = "1 GB"
+    memory: int | str = "auto"
     client: Any = None
     progress: bool | None = None
     checkpoint: PathLike | None = None
@@ -44,13 +57,55 @@ class Compute:
 
     @property
     def memory_bytes(self) -> int:
-        """The memory budget as a number."""
+        """The memory budget as a number; for `"auto"`, that of a CPU."""
+        if _is_automatic(self.memory):
+            return _AUTOMATIC_BYTES
         if not isinstance(self.memory, str):
             return int(finite_number("memory", self.memory))
         match = re.fullmatch(r"\s*(\d{1,15}\.?\d*)\s*([a-z]+)\s*", self.memory.lower(), re.ASCII)
         if not match or match[2] not in _BYTE_UNITS:
-            raise InputError(f"memory must be a size such as '500 MB' or '4 GB', not {self.memory!r:.40}")
+            raise InputError(
+                f"memory must be 'auto' or a size such as '500 MB' or '4 GB', not {self.memory!r:.40}"
+            )
         return int(float(match[1]) * _BYTE_UNITS[match[2]])
+
+
+def _is_automatic(memory: int | str) -> bool:
+    return isinstance(memory, str) and memory.strip().lower() == "auto"
+
+
+@dataclass(frozen=True)
+class Resources:
+    """The threads of a process, and the memory that their batches share on devices of one `platform`."""
+
+    platform: str
+    threads: int
+    memory: int
+    devices: int = 1
+
+    @classmethod
+    def local(cls, compute: Compute) -> Resources:
+        devices = local_devices(compute.device)
+        threads = thread_count(compute, devices)
+        if devices[0].platform == "cpu":
+            return cls("cpu", threads, compute.memory_bytes, len(devices))
+        sizes = [(device.memory_stats() or {}).get("bytes_limit", 0) for device in devices]
+        return cls.of_gpus(compute, threads, len(devices), min(sizes))
+
+    @classmethod
+    def of_gpus(cls, compute: Compute, threads: int, devices: int, device_bytes: int) -> Resources:
+        memory = compute.memory_bytes
+        if device_bytes and _is_automatic(compute.memory):
+            memory = threads * int(_GPU_SHARE * device_bytes / -(-threads // devices))
+        return cls("gpu", threads, memory, devices)
+
+    @classmethod
+    def assumed(cls, compute: Compute, platform: str) -> Resources:
+        """For planning on a login node: one thread of a cluster, or a GPU like an A100 of 40 GB."""
+        if platform == "cpu":
+            return cls("cpu", 1, compute.memory_bytes)
+        threads = (compute.workers or 2) if compute.client is None else 1
+        return cls.of_gpus(compute, threads, 1, _UNSEEN_GPU_BYTES)
 
 
 def local_devices(device: str) -> list[jax.Device]:

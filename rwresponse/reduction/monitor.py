@@ -4,7 +4,8 @@ import copy
 
 import numpy as np
 
-from .blocks import Blocks, Piece
+from .blocks import Blocks
+from .pieces import Piece
 from .program import PROBES
 
 BINS_PER_BLOCK = 16
@@ -20,6 +21,7 @@ class Monitor:
         self._lengths, self._xi = [edges[-1] for edges in blocks.edges], xi
         self.bin_size = max(int(min(blocks.mean_length, max(self._lengths))) // BINS_PER_BLOCK, 1)
         self._starts = np.cumsum([0] + [length // self.bin_size + 1 for length in self._lengths])
+        self._draws_before = np.cumsum([0, *self._lengths])
         self.bins = np.zeros((self._starts[-1], len(PROBES) + len(xi)))
         self.moments = np.zeros((3, len(PROBES) + len(xi)))
         # For each block and weighting: the count, Σ s, Σ s² and Σ |s|.
@@ -29,13 +31,22 @@ class Monitor:
     def block_signs(self) -> np.ndarray:
         return self._block_weights[..., 0]
 
+    @property
+    def draws(self) -> int:
+        """How many have been recorded."""
+        return int(self.moments[0, 0])
+
     def record(self, piece: Piece, weights: np.ndarray, probes: np.ndarray) -> None:
-        series = np.column_stack([weights[:, 0], probes, weights[:, 1:]])
-        rows = self._starts[piece.chain] + (piece.start + np.arange(len(series))) // self.bin_size
-        np.add.at(self.bins, rows, series)
+        series = np.vstack([weights[:, 0], probes.T, weights.T[1:]])
+        draws = piece.start + np.arange(len(weights))
+        chains = np.searchsorted(self._draws_before, draws, side="right") - 1
+        rows = self._starts[chains] + (draws - self._draws_before[chains]) // self.bin_size
+        firsts = np.flatnonzero(np.diff(rows, prepend=-1))
+        self.bins[rows[firsts]] += np.add.reduceat(series, firsts, axis=1).T
         self.moments += _moments(series)
-        for block, segment in piece.segments:
-            self._block_weights[block] += [*_moments(weights[segment]), abs(weights[segment]).sum(axis=0)]
+        for block, length in piece.segments:
+            own, weights = weights[:length].T, weights[length:]
+            self._block_weights[block] += [*_moments(own), abs(own).sum(axis=1)]
 
     def at(self, xi: float) -> "Monitor":
         """What a pass would have seen whose sign was the weight at this node."""
@@ -62,4 +73,4 @@ class Monitor:
 
 
 def _moments(values: np.ndarray) -> np.ndarray:
-    return np.array([np.sum(values**power, axis=0) for power in range(3)])
+    return np.array([np.full(len(values), values.shape[1]), values.sum(axis=1), np.sum(values**2, axis=1)])

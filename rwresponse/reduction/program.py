@@ -1,41 +1,32 @@
 """The work on one piece of a run: density modes once, then every accumulator's kernel, batch by batch."""
 
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
-from operator import itemgetter
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from .. import lattice
-from ..kernels.batch import Batch, Complex, Kernel, static, sum_species
-from ..kernels.cycles import Cycles, cycles_of, sum_cycles
-from ..kernels.modes import ModePlan, compiler_options, density_modes, plan_modes
+from ..kernels.batch import Complex
+from ..kernels.cycles import cycles_of
+from ..kernels.modes import ModePlan, plan_modes
 from ..permutations import cycle_leaders, exchange_weights, fermion_exchanges
 from ..runs.chains import Source
 from ..runs.exchange import read_permutation
 from ..system import System
 from .accumulator import Accumulator
-from .sums import Sums, add
+from .feed import Draws
+from .pieces import Segment
+from .steps import Lookup, added_sums, compiled, kernel_sums, mode_table, probe_series
+from .sums import Sums
 
+PROBES = ("sign", "total density fluctuation", "density fluctuation of each species", "phase of the density")
 # A CPU wants its tiles in cache; a GPU wants them large enough to fill it.
-_TILE_SIZE = {"cpu": 2**17, "gpu": 2**23}
-_LARGEST_BATCH = {"cpu": 256, "gpu": 8192}
+TILE_SIZE = {"cpu": 2**17, "gpu": 2**23}
 _PROBED_MODES = 3
 _compiling = threading.Lock()
-
-
-class Draws(NamedTuple):
-    """Arrays over draws. The last two are None unless an accumulator has a potential."""
-
-    positions: np.ndarray
-    weights: np.ndarray  # (draw, weighting): the sign, then the weight at each of `Program.xi`
-    successor: np.ndarray | None = None
-    leader: np.ndarray | None = None
 
 
 class Table(NamedTuple):
@@ -45,32 +36,23 @@ class Table(NamedTuple):
     by_cycle: bool
 
 
-@dataclass(frozen=True)
-class PieceSums:
-    blocks: list[list[Sums]]  # for each segment, one for each accumulator
-    weights: np.ndarray  # (draw, weighting)
-    probes: np.ndarray  # (draw, probe), without the sign
-
-
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class Lookup:
-    """Where an accumulator finds its modes in a table, and its weights among those of the pass."""
-
-    rows: np.ndarray
-    flips: np.ndarray  # −1 where the table holds the opposite wavevector
-    weightings: tuple[int, ...] = static()  # empty for the sign alone
-    counts: tuple[int, ...] = static()  # of each species, if cycles are to be added up to species
-
-
 class Program:
     """The accumulators of a pass, laid out for one kind of device."""
 
     def __init__(
-        self, system: System, slices: int, accumulators: Sequence[Accumulator], platform: str
+        self,
+        system: System,
+        slices: int,
+        accumulators: Sequence[Accumulator],
+        platform: str,
+        tile_size: int | None = None,
     ) -> None:
         self.system, self.slices, self.accumulators = system, slices, tuple(accumulators)
         self.platform = "cpu" if platform == "cpu" else "gpu"
+        self.tile_size = tile_size or TILE_SIZE[self.platform]
+        self.kernels = [each.kernel for each in accumulators]
+        if self.platform == "gpu":  # a kernel may have a form whose loops do not wait for the host
+            self.kernels = [each.for_gpu() if hasattr(each, "for_gpu") else each for each in self.kernels]
         self.xi = tuple(sorted({node for each in accumulators for node in each.xi}))
         self.potentials = tuple(dict.fromkeys(each.potential for each in accumulators if each.potential))
         self.tables = _tables(accumulators)
@@ -84,7 +66,9 @@ class Program:
             for index, rows, (_, flips) in zip(members, np.split(where, ends[:-1]), halves, strict=True):
                 weightings = tuple(1 + self.xi.index(node) for node in accumulators[index].xi)
                 counts = () if accumulators[index].potential else self._counts(table)
-                self.lookups[index] = Lookup(rows, flips.astype(np.float32), weightings, counts)
+                self.lookups[index] = Lookup(
+                    rows, flips.astype(np.float32), weightings, counts, self.tile_size
+                )
             if not self._triples:  # long waves relax slowest
                 length = np.where(distinct.any(axis=1), lattice.norm(system, distinct), np.inf)
                 rows = np.argsort(length, kind="stable")[:_PROBED_MODES].astype(np.int32)
@@ -111,34 +95,34 @@ class Program:
         }
 
     @property
-    def bytes_per_draw(self) -> int:
-        kernels = max(
-            32 * len(each.triples) * len(self._summed(table)) * table.slice_groups
-            + each.bytes_per_draw * max(len(each.xi), 1)
-            for each, table in zip(self.accumulators, self.tables, strict=True)
-        )
-        gradients = 48 * self.slices * self.system.particles * len(self.potentials)
-        return kernels + gradients + sum(2 * plan.bytes_per_frame for plan in self.plans.values())
+    def constants(self) -> tuple:
+        """What `evaluate` needs that is the same for every batch."""
+        box = np.array(self.system.box)
+        return self.plans, box, self.potentials, self.kernels, self.lookups, self.probed
 
-    def sum_bytes(self) -> int:
-        """The size of one block's sums."""
-        with jax.enable_x64(True):
-            shapes = [call.eval_shape(*arguments) for call, arguments in self.kernel_calls(1)]
-        return sum(8 * leaf.size for leaf in jax.tree.leaves(shapes))
+    def mode_shape(self, table: Table, size: int) -> tuple[int, ...]:
+        return len(self._triples[table]), len(self._summed(table)), table.slice_groups, size
 
-    def kernel_calls(self, size: int) -> Iterator[tuple[Any, tuple]]:
-        """Each accumulator's compiled function, with abstract arguments for a batch of `size` draws."""
-        positions = jax.ShapeDtypeStruct((size, self.slices, self.system.particles, 3), np.float32)
-        weights = jax.ShapeDtypeStruct((size, 1 + len(self.xi)), np.float64)
-        order = jax.ShapeDtypeStruct((size, self.system.particles), np.int32)
+    def abstract_batch(self, size: int) -> Draws:
+        shape: Any = jax.ShapeDtypeStruct
+        order = shape((size, self.system.particles), np.int32) if self.potentials else None
+        positions = shape((size, self.slices, self.system.particles, 3), np.float32)
+        return Draws(positions, shape((size, 1 + len(self.xi)), np.float64), order, order)
+
+    def sum_bytes(self, size: int) -> int:
+        """The size of one block's sums. JAX keeps what it traces here for batches of `size` draws."""
+        modes = {
+            table: Complex(*[jax.ShapeDtypeStruct(self.mode_shape(table, size), np.float32)] * 2)  # type: ignore[arg-type]
+            for table in self._triples
+        }
+
+        def shapes(function: Callable, *arguments: Any) -> Any:
+            return compiled(function, self.platform).eval_shape(*arguments)
+
         with jax.enable_x64(True):
-            cycles = {own: jax.eval_shape(cycles_of, own, positions, order, order) for own in self.potentials}
-        for each, table, lookup in zip(self.accumulators, self.tables, self.lookups, strict=True):
-            shape = (len(self._triples[table]), len(self._summed(table)), table.slice_groups, size)
-            modes = Complex(*[jax.ShapeDtypeStruct(shape, np.float32)] * 2)  # type: ignore[arg-type]
-            paths = positions if each.takes_paths or each.potential else None
-            own = cycles[each.potential] if each.potential else None
-            yield _APPLY[self.platform], (each.kernel, lookup, modes, weights, paths, own)
+            batch = self.abstract_batch(size)
+            sums = self._sums(self.potentials, self.kernels, self.lookups, modes, batch, shapes)
+        return sum(8 * leaf.size for leaf in jax.tree.leaves(sums))
 
     def read(self, source: Source, draws: range) -> Draws:
         positions, sign = source.read("positions", draws), source.read("sign", draws)
@@ -149,57 +133,75 @@ class Program:
         weights = exchange_weights(sign, exchanges, np.array([-1, *self.xi]))
         return Draws(positions, weights, *((successor, cycle_leaders(successor)) if self.potentials else ()))
 
-    def run(self, draws: Draws, segments: Sequence[slice], size: int, device: jax.Device) -> PieceSums:
-        blocks, probes = [], []
-        with jax.enable_x64(True):
-            for segment in segments:
-                totals: list[Any] = [None] * len(self.accumulators)
-                for batch, count in padded_batches(jax.tree.map(itemgetter(segment), draws), size):
-                    sums, probed = self._batch(batch, device)
-                    totals = [add(total, new) for total, new in zip(totals, sums, strict=True)]
-                    probes.append(probed[:count])
-                blocks.append(totals)
-        return PieceSums(blocks, draws.weights, np.concatenate(probes))
+    def run(
+        self, batches: Iterable[Draws], places: Iterable[Segment], device: jax.Device
+    ) -> tuple[list[list[Sums]], np.ndarray]:
+        """The sums of each block that the batches lie in, and the probes of each draw.
 
-    def _batch(self, batch: Draws, device: jax.Device) -> tuple[list[Sums], np.ndarray]:
+        The sums stay on the device until their block ends. The host only ever waits for the batch before
+        the latest, so that it prepares the next one while the device is at work.
+        """
+        probes: list[Any] = []
+        blocks, lengths = [], []
+        totals, current = None, None
+        with jax.enable_x64(True):
+            for batch, (block, length) in zip(batches, places, strict=True):
+                before = totals, probes[-1:]
+                totals, series = self._start(batch, totals if block == current else None, device)
+                jax.block_until_ready(before)
+                if current not in (block, None):
+                    blocks.append(jax.device_get(before[0]))
+                current = block
+                probes.append(series)
+                lengths.append(length)
+            totals, probes = jax.device_get((totals, probes))
+        return [*blocks, totals], np.concatenate([p[:n] for p, n in zip(probes, lengths, strict=True)])
+
+    def _start(self, batch: Draws, totals: Any, device: jax.Device) -> tuple[Any, jax.Array]:
+        batch = jax.device_put(batch, device)
         if device in self._placed:
-            return self._evaluate(self._placed[device], batch, device)
+            return self.evaluate(self._placed[device], batch, totals, self._call)
         with _compiling:  # or every thread would compile the same kernels at once
-            kernels = [each.kernel for each in self.accumulators]
-            box = np.array(self.system.box)
-            constants = (self.plans, box, self.potentials, kernels, self.lookups, self.probed)
-            placed = self._placed.get(device) or jax.device_put(constants, device)
-            result = self._evaluate(placed, batch, device)
-            self._placed[device] = placed
+            constants = self._placed.get(device) or jax.device_put(self.constants, device)
+            result = self.evaluate(constants, batch, totals, self._call)
+            self._placed[device] = constants
         return result
 
-    def _evaluate(self, placed: Any, batch: Draws, device: jax.Device) -> tuple[list[Sums], np.ndarray]:
-        plans, box, potentials, kernels, lookups, probed = placed
-        positions, weights, successor, leader = jax.device_put(batch, device)
+    def _call(self, function: Callable, *arguments: Any) -> Any:
+        return compiled(function, self.platform)(*arguments)
+
+    def evaluate(self, constants: tuple, batch: Draws, totals: Any, call: Callable) -> tuple[Any, jax.Array]:
+        """The `totals`, if any, plus the batch's sums, and its probes. Every step goes through `call`."""
+        plans, box, potentials, kernels, lookups, probed = constants
         modes = {
-            table: compiled(mode_table, self.platform)(
-                plan, positions, box, leader if table.by_cycle else None
-            )
+            table: call(mode_table, plan, batch.positions, box, batch.leader if table.by_cycle else None)
             for table, plan in plans.items()
         }
+        sums = self._sums(potentials, kernels, lookups, modes, batch, call)
+        series = call(probe_series, modes[min(modes)], probed)
+        return sums if totals is None else call(added_sums, totals, sums), series
+
+    def _sums(
+        self, potentials: Sequence, kernels: list, lookups: list, modes: dict, batch: Draws, call: Callable
+    ) -> list[Any]:
         cycles = {
-            key: compiled(cycles_of, self.platform)(potential, positions, successor, leader)
+            key: call(cycles_of, potential, batch.positions, batch.successor, batch.leader)
             for key, potential in zip(self.potentials, potentials, strict=True)
         }
-        sums = [
-            _APPLY[self.platform](
+        return [
+            call(
+                kernel_sums,
                 kernel,
                 lookup,
                 modes[table],
-                weights,
-                positions if each.takes_paths or each.potential else None,
+                batch.weights,
+                batch.positions if each.takes_paths or each.potential else None,
                 cycles[each.potential] if each.potential else None,
             )
             for each, table, kernel, lookup in zip(
                 self.accumulators, self.tables, kernels, lookups, strict=True
             )
         ]
-        return jax.device_get((sums, compiled(_probe, self.platform)(modes[min(modes)], probed)))
 
 
 def _tables(accumulators: Sequence[Accumulator]) -> list[Table]:
@@ -211,78 +213,3 @@ def _tables(accumulators: Sequence[Accumulator]) -> list[Table]:
         Table(each.slice_groups, each.slice_groups == 1 and bool(np.isin(own, known).all()))
         for own, each in zip(keys, accumulators, strict=True)
     ]
-
-
-def batch_size(platform: str, fitting: int, segment_length: float) -> int:
-    """A power of two, so that runs of different lengths mostly share their compiled kernels."""
-    useful = max(int(segment_length / 2), 32)
-    return 1 << (min(max(fitting, 1), useful, _LARGEST_BATCH[platform]).bit_length() - 1)
-
-
-def padded_batches(draws: Draws, size: int) -> Iterator[tuple[Draws, int]]:
-    """Batches of one shape, so that each kernel compiles once, with the count of real draws in each."""
-    for start in range(0, len(draws.weights), size):
-        batch = jax.tree.map(itemgetter(slice(start, start + size)), draws)
-        count = len(batch.weights)
-        if count < size:
-            rows = np.append(np.arange(count), np.full(size - count, np.argmax(batch.weights[:, 0] != 0)))
-            batch = jax.tree.map(itemgetter(rows), batch)
-            batch.weights[count:] = 0
-        yield batch, count
-
-
-@cache
-def compiled(function: Callable[..., Any], platform: str) -> Any:
-    return jax.jit(function, compiler_options=compiler_options(platform))
-
-
-def mode_table(
-    plan: ModePlan, positions: jax.Array, box: jax.Array, leader: jax.Array | None = None
-) -> Complex:
-    """(wavevector, species, group of slices, draw). With `leader`, single particles add up to cycles."""
-    modes = density_modes(plan, positions, box)
-    if leader is not None:
-        modes = sum_cycles(modes[:, 0], leader)[:, None]
-    modes = modes.transpose(3, 2, 1, 0)
-    return Complex(modes.real, modes.imag)
-
-
-def _own_modes(modes: Complex, lookup: Lookup) -> Complex:
-    if lookup.counts:
-        modes = modes.map(partial(sum_species, counts=lookup.counts, axis=1))
-    return Complex(modes.re[lookup.rows], modes.im[lookup.rows] * lookup.flips[:, None, None, None])
-
-
-def _apply(
-    tile_size: int,
-    kernel: Kernel,
-    lookup: Lookup,
-    modes: Complex,
-    weights: jax.Array,
-    positions: jax.Array | None,
-    cycles: Cycles | None,
-) -> Any:
-    own = _own_modes(modes, lookup)
-
-    def sums(sign: jax.Array) -> Any:
-        return kernel(Batch(own, sign, positions, cycles, tile_size))
-
-    if not lookup.weightings:
-        return sums(weights[:, 0])
-    # vmap repeats only what depends on the weights, and kernels apply those last.
-    return jax.vmap(sums)(weights.T[np.array(lookup.weightings)])
-
-
-_APPLY = {platform: compiled(partial(_apply, size), platform) for platform, size in _TILE_SIZE.items()}
-
-PROBES = ("sign", "total density fluctuation", "density fluctuation of each species", "phase of the density")
-
-
-def _probe(modes: Complex, lookup: Lookup) -> jax.Array:
-    """The series by which a pass watches the chains, in the order of `PROBES` after the sign."""
-    each = _own_modes(modes[lookup.rows], replace(lookup, rows=np.arange(len(lookup.rows))))
-    each = each.wide().map(lambda part: part.mean(axis=2))
-    total = each.map(lambda part: part.sum(axis=1))
-    return jnp.stack(
-        [total.overlap(total).mean(axis=0), each.overlap(each).mean(axis=(0, 1)), total.re[0]], 1
-    )

@@ -8,16 +8,25 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
+
+import numpy as np
 
 from ..errors import InputError, RwResponseError, StoreError
 from ..progress import logger
 from ..runs.chains import Source, StoredChain
-from .blocks import Piece
-from .compute import local_devices
-from .program import Draws, PieceSums, Program
+from .compute import Compute, Resources, local_devices
+from .feed import Batcher, Draws, SharedChunks
+from .pieces import Part, Piece
+from .program import Program
+from .sums import Sums
 
-Item = TypeVar("Item")
+
+@dataclass(frozen=True)
+class PieceSums:
+    blocks: list[list[Sums]]  # for each segment, one for each accumulator
+    weights: np.ndarray  # (draw, weighting)
+    probes: np.ndarray  # (draw, probe), without the sign
 
 
 @dataclass(frozen=True)
@@ -29,24 +38,48 @@ class Workload:
     batch_size: int
     device: str
 
-    def read(self, piece: Piece) -> Draws:
-        source = self.sources[piece.chain]
-        assert source is not None
-        return self.program.read(source, piece.draws)
+    @cached_property
+    def _batcher(self) -> Batcher:
+        return Batcher(self.batch_size, self.program.slices, self.program.system.particles)
 
-    def work(self, number: int, piece: Piece, draws: Draws | None = None) -> PieceSums:
-        devices = local_devices(self.device)
-        segments = [segment for _, segment in piece.segments]
-        draws = draws or self.read(piece)
-        return self.program.run(draws, segments, self.batch_size, devices[number % len(devices)])
+    def read(self, chain: int, draws: range) -> Draws:
+        source = self.sources[chain]
+        assert source is not None
+        return self.program.read(source, draws)
+
+    def work(self, number: int, piece: Piece, parts: Iterable[Draws]) -> PieceSums:
+        devices, places, weights = local_devices(self.device), list(piece.batches(self.batch_size)), []
+
+        def noted(draws: Draws) -> Draws:
+            weights.append(draws.weights)
+            return draws
+
+        with self._batcher.batches(map(noted, parts), [place.length for place in places]) as batches:
+            sums, probes = self.program.run(batches, places, devices[number % len(devices)])
+        return PieceSums(sums, np.concatenate(weights), probes)
 
 
 def on_threads(
-    work: Callable[[int, Item], Any], items: Iterable[Item], threads: int
+    work: Callable[[int, Piece, Iterable[Draws]], Any],
+    read: Callable[[int, range], Draws],
+    pieces: Iterable[Piece],
+    resources: Resources,
 ) -> Generator[Any, None, None]:
-    with ThreadPoolExecutor(threads, thread_name_prefix="rwresponse") as pool:
-        futures = (pool.submit(work, number, item) for number, item in enumerate(items))
-        yield from _in_order(futures, lambda: 2 * threads)
+    """Devices take the pieces in turn. Each has threads of its own, which bounds the batches on it."""
+    chunks, groups = SharedChunks(read), min(resources.devices, resources.threads)
+    with ExitStack() as stack:
+        pools = [
+            stack.enter_context(
+                ThreadPoolExecutor(len(range(group, resources.threads, groups)), "rwresponse")
+            )
+            for group in range(groups)
+        ]
+        stack.callback(chunks.close)
+        futures = (
+            pools[number % groups].submit(work, number, piece, map(chunks.take, piece.parts))
+            for number, piece in enumerate(pieces)
+        )
+        yield from _in_order(futures, lambda: 2 * resources.threads)
 
 
 def connect(client: Any, stack: ExitStack) -> Any:
@@ -65,10 +98,11 @@ def connect(client: Any, stack: ExitStack) -> Any:
         raise InputError(f"{client!r:.80} is not the address of a dask scheduler: {error}") from None
 
 
-def cluster_platform(client: Any, device: str) -> str:
+def cluster_resources(client: Any, compute: Compute) -> Resources:
+    """Those of one thread of a worker."""
     if not client.nthreads():
         logger.warning("waiting for the cluster's first worker")
-    return client.submit(_platform, device, pure=False).result()
+    return client.submit(_thread_resources, compute.device, compute.memory, pure=False).result()
 
 
 def on_cluster(client: Any, workload: Workload, pieces: Iterable[Piece]) -> Generator[PieceSums, None, None]:
@@ -79,8 +113,8 @@ def on_cluster(client: Any, workload: Workload, pieces: Iterable[Piece]) -> Gene
     shared = client.submit(_Parcel(replace(workload, sources=travelling)).deliver, pure=False)
 
     def submit(number: int, piece: Piece) -> Any:
-        order = _Order(number, piece, None if travelling[piece.chain] else workload.read(piece))
-        return client.submit(order.work, shared, pure=False)
+        sent = [None if travelling[part.chain] else _read(workload, part) for part in piece.parts]
+        return client.submit(_Order(number, piece, sent).work, shared, pure=False)
 
     futures = itertools.starmap(submit, enumerate(pieces))
     try:
@@ -111,10 +145,10 @@ class _Parcel:
 
 
 class _Order:
-    """One piece, with its draws if they are in no store. Dask would take a dataclass apart."""
+    """One piece, with those of its parts that are in no store. Dask would take a dataclass apart."""
 
-    def __init__(self, number: int, piece: Piece, draws: Draws | None) -> None:
-        self.number, self.piece, self.draws = number, piece, draws
+    def __init__(self, number: int, piece: Piece, sent: list[Draws | None]) -> None:
+        self.number, self.piece, self.sent = number, piece, sent
 
     def work(self, parcel: _Parcel) -> PieceSums:
         try:
@@ -123,11 +157,26 @@ class _Order:
             raise StoreError(
                 f"a worker cannot reach the store; all need the same path or URL: {error}"
             ) from None
-        return workload.work(self.number, self.piece, self.draws)
+        parts = (
+            sent or _read(workload, part) for sent, part in zip(self.sent, self.piece.parts, strict=True)
+        )
+        return workload.work(self.number, self.piece, parts)
 
 
-def _platform(device: str) -> str:
-    return local_devices(device)[0].platform
+def _read(workload: Workload, part: Part) -> Draws:
+    return workload.read(part.chain, part.draws)
+
+
+def _thread_resources(device: str, memory: int | str) -> Resources:
+    from distributed import get_worker
+
+    threads = get_worker().state.nthreads
+    own = Resources.local(Compute(device, threads, memory))
+    if own.memory == Compute(memory=memory).memory_bytes:
+        return Resources(own.platform, 1, own.memory)
+    return Resources(
+        own.platform, 1, own.memory // threads // min(own.devices, threads)
+    )  # all may meet on one
 
 
 def _in_order(futures: Iterable[Any], window: Callable[[], int]) -> Generator[Any, None, None]:

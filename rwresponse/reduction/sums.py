@@ -1,6 +1,7 @@
 """Adding block sums, which may be stored over a scale that keeps them from overflowing."""
 
 from collections.abc import Sequence
+from types import ModuleType
 
 import numpy as np
 
@@ -9,14 +10,15 @@ from ..kernels.batch import LOG_SCALE, SQUARES
 Sums = dict[str, np.ndarray]
 
 
-def add(left: Sums | None, right: Sums) -> Sums:
+def add(left: Sums | None, right: Sums, xp: ModuleType = np) -> Sums:
+    """`xp` is NumPy, or `jax.numpy` for sums on a device."""
     if left is None:
         return right
     if LOG_SCALE not in left:
         return {name: left[name] + right[name] for name in left}
-    scale = np.maximum(left[LOG_SCALE], right[LOG_SCALE])
+    scale = xp.maximum(left[LOG_SCALE], right[LOG_SCALE])
     with np.errstate(invalid="ignore"):  # a user's infinite log-weight is reported after the pass
-        first, second = _rescaled(left, scale), _rescaled(right, scale)
+        first, second = _rescaled(left, scale, xp), _rescaled(right, scale, xp)
         return {LOG_SCALE: scale, **{name: first[name] + second[name] for name in first}}
 
 
@@ -44,8 +46,8 @@ def leave_one_out(blocks: Sequence[Sums]) -> Sums:
     return stacked
 
 
-def _rescaled(sums: Sums, scale: np.ndarray) -> Sums:
-    factor = np.exp(sums[LOG_SCALE] - scale)
+def _rescaled(sums: Sums, scale: np.ndarray, xp: ModuleType) -> Sums:
+    factor = xp.exp(sums[LOG_SCALE] - scale)
     return {
         name: values * (factor**2 if name == SQUARES else factor)[(..., *[None] * (values.ndim - scale.ndim))]
         for name, values in sums.items()

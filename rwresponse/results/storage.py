@@ -53,7 +53,7 @@ def save_result(result: xr.Dataset, path: PathLike, overwrite: bool = False) -> 
         if Path(path).suffix.lower() == ".nc":
             checked: dict = {name: _NETCDF_ENCODING for name, array in plain.data_vars.items() if array.ndim}
             content = io.BytesIO()  # given a path, HDF5 would lock it, which not every file system can
-            plain.to_netcdf(content, engine="h5netcdf", encoding=checked)  # type: ignore[call-overload]
+            plain.to_netcdf(content, engine="h5netcdf", encoding=checked)
             draft.write_bytes(content.getbuffer())
         else:
             checked = {name: {"compressors": [Crc32cCodec()]} for name in plain.variables}

@@ -6,12 +6,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import jax
 import numpy as np
 import xarray as xr
 from click.testing import CliRunner
 
 import rwresponse as rw
 from rwresponse.cli import main
+from rwresponse.reduction.steps import added_sums, compiled
 from rwresponse.runs import ChainWriter, create_store
 from rwresponse.runs.reader import StoreReader
 
@@ -102,3 +104,17 @@ def run_module(module, *arguments, **environment):
         text=True,
         timeout=300,
     )
+
+
+def steps_of(program, size):
+    """Each function that a batch goes through, with its abstract arguments."""
+    found = []
+
+    def note(function, *arguments):
+        found.append((function, arguments))
+        return compiled(function, program.platform).eval_shape(*arguments)
+
+    with jax.enable_x64(True):
+        sums, _ = program.evaluate(program.constants, program.abstract_batch(size), None, note)
+        note(added_sums, sums, sums)
+    return found

@@ -10,9 +10,10 @@ import pytest
 import rwresponse as rw
 from rwresponse.estimators.shared.analysis import _PLANNERS, plan
 from rwresponse.kernels.modes import density_modes, plan_modes
-from rwresponse.reduction import program
+from rwresponse.reduction import steps
+from rwresponse.reduction.program import Program
 from tests.jobs import support
-from tests.jobs.support import SLICES, SYSTEM, Q, assert_same, chi_of, cli, make_store, run_module
+from tests.jobs.support import SLICES, SYSTEM, Q, assert_same, chi_of, cli, make_store, run_module, steps_of
 
 PAIRS, AMPLITUDES = [[[1, 0, 0], [0, 1, 0]]], [0.01, 0.02, 0.03, 0.04]
 TERMS = [rw.Harmonic((1, 0, 0), "up"), rw.Harmonic((0, 1, 0))]
@@ -68,27 +69,24 @@ def test_every_estimator_is_lowered():
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_accumulators_lower_for_cuda_with_no_tf32(name, symmetrize):
     accumulators = plan(support.in_memory(), partial(ESTIMATORS[name], symmetrize=symmetrize)).accumulators
-    calls = list(program.Program(SYSTEM, SLICES, accumulators, "gpu").kernel_calls(1024))
-    assert calls
+    calls = steps_of(Program(SYSTEM, SLICES, accumulators, "gpu"), 1024)
+    assert steps.kernel_sums in dict(calls)
     for function, arguments in calls:
-        assert not in_tf32(products(function, *arguments))
+        if function is not steps.mode_table:
+            assert not in_tf32(products(steps.compiled(function, "gpu"), *arguments))
 
 
 @pytest.mark.parametrize(("n", "slices", "classes"), [(14, 50, 1), (14, 50, 50), (66, 300, 1)])
-def test_modes_and_probes_lower_for_cuda_with_no_tf32(n, slices, classes):
+def test_modes_lower_for_cuda_with_no_tf32(n, slices, classes):
     system = rw.electron_gas(rs=3.0, theta=1.0, n=n)
     triples = rw.wavevector_pairs(system, 1.5).sum(axis=1)
     mode_plan = plan_modes(np.unique(triples, axis=0), system.counts, slices, classes, "gpu")
     arguments = (jax.ShapeDtypeStruct((256, slices, n, 3), np.float32), np.array(system.box))
     for found in (
-        products(program.compiled(program.mode_table, "gpu"), mode_plan, *arguments),
-        products(program.compiled(density_modes, "gpu"), mode_plan, *arguments),
+        products(steps.compiled(steps.mode_table, "gpu"), mode_plan, *arguments),
+        products(steps.compiled(density_modes, "gpu"), mode_plan, *arguments),
     ):
         assert any("f32" in line for line in found) and not in_tf32(found)
-    with jax.enable_x64(True):
-        table = jax.eval_shape(program.mode_table, mode_plan, *arguments)
-    probed = program.Lookup(np.arange(3), np.ones(3, np.float32), (), ())
-    assert not in_tf32(products(program.compiled(program._probe, "gpu"), table, probed))
 
 
 def test_several_devices_are_all_used_and_give_the_serial_result(tmp_path):
