@@ -131,7 +131,7 @@ def _estimate(result: xr.Dataset, name: str) -> Columns:
 
 def _by_coefficient(values: xr.DataArray, name: str, estimate: Columns, dims: list[str]) -> Columns:
     """Such as `chi_1_3` and `chi_1_3_error` for χ^(1,3). A coefficient with no value at all is left out."""
-    columns = {}
+    columns: Columns = {}
     for labels in itertools.product(*(enumerate(np.ravel(values[dim])) for dim in dims)):
         place = {dim: index for dim, (index, _) in zip(dims, labels, strict=True)}
         own = {key: column.isel(place, missing_dims="ignore") for key, column in estimate.items()}

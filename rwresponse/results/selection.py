@@ -55,7 +55,7 @@ def _places(result: xr.Dataset, name: str, wanted: Any) -> int | list[int] | sli
         width = None if legs == ["n"] else len(legs)
         tuples = lattice.as_triples(wanted, name, width).reshape(-1, len(legs), 3)
         places = [_wavevector_place(result, name, present, each) for each in tuples]
-        return places[0] if np.ndim(wanted) == 1 + bool(width) else places
+        return places[0] if np.array(wanted).ndim == 1 + bool(width) else places
     if np.iterable(wanted) and not isinstance(wanted, str):
         return [_label_place(result, name, each) for each in wanted]
     return _label_place(result, name, wanted)
