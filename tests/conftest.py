@@ -2,6 +2,7 @@ import os
 
 # Before NumPy loads: idle BLAS threads spin, and take the cores from the other test processes.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["RWRESPONSE_CACHE"] = "off"  # the commands leave nothing in the tester's home
 
 import pytest
 from hypothesis import settings

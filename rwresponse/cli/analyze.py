@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from ..compilation_cache import compilation_cache
 from ..errors import InputError
 from . import notation
 from .notation import parsed
@@ -68,6 +69,7 @@ rwresponse analyze run.zarr -a response -a fit -a G --q-max 3
 @SKIP_DAMAGED
 @STORAGE_OPTIONS
 @compute_options
+@compilation_cache()
 def command(stores: tuple[str, ...], asked: tuple[str, ...], output: str | None, **options: Any) -> None:
     from ..jobs.evaluation import evaluate, trimmed
     from ..jobs.job import Selection

@@ -11,6 +11,7 @@ from typing import Any
 
 import click
 
+from ..compilation_cache import compilation_cache
 from ..files import human_bytes
 from ..progress import logger
 from .options import compute_options, compute_settings
@@ -29,6 +30,7 @@ class _Stopped(BaseException):
 @click.option("--recompute", is_flag=True, help="Compute results again that are up to date.")
 @click.option("--overwrite", is_flag=True, help="Replace result files that this job did not write.")
 @compute_options
+@compilation_cache()
 def command(
     job_file: str, dry_run: bool, shard: str, recompute: bool, overwrite: bool, **options: Any
 ) -> None:

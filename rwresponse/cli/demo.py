@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import click
 import numpy as np
 
+from ..compilation_cache import compilation_cache
 from ..lattice import wavevectors
 from ..system import ALL, electron_gas
 from .own_files import replacing_own_files
@@ -44,6 +45,7 @@ _PUBLISHED = (
 @click.option(
     "--draws", type=click.IntRange(min=10), default=6000, help=f"Draws in each of the {_CHAINS} chains."
 )
+@compilation_cache()
 def command(output: Path, draws: int) -> None:
     """Sample the electron gas at rs = 10, θ = 1, N = 14 and P = 50, then print and plot its response.
 
