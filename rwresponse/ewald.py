@@ -60,9 +60,12 @@ def remainder(edges: np.ndarray) -> np.ndarray:
     return np.array(_NUMERATOR + _DENOMINATOR, np.float32) if (edges == 1).all() else _table(edges)
 
 
-def cubic_remainder(c: np.ndarray, u: Any, v: Any, w: Any) -> Any:
+def cubic_invariants(u: Any, v: Any, w: Any) -> tuple:
+    return u + v + w, u * v + (u + v) * w, u * v * w
+
+
+def cubic_remainder(c: np.ndarray, s: Any, p: Any, t: Any) -> Any:
     """Plain arithmetic, so that numba can compile it for the sampler and JAX differentiate it for forces."""
-    s, p, t = u + v + w, u * v + (u + v) * w, u * v * w
     t0p0 = c[0] + s * (c[1] + s * (c[2] + s * (c[3] + s * (c[4] + s * (c[5] + s * c[6])))))
     t0p1 = c[7] + s * (c[8] + s * (c[9] + s * (c[10] + s * c[11])))
     t0p2 = c[12] + s * (c[13] + s * c[14]) + p * c[15]

@@ -124,6 +124,7 @@ def in_memory(compute: Callable[[], Tree]) -> Tree:
     On a CPU, XLA would otherwise repeat it for each use. It fuses across `optimization_barrier`, but not out
     of a branch; the barrier only hides that this one is always taken.
     """
+    compute = jax.jit(compute, inline=True)  # traced once for its three uses
 
     def branched() -> Tree:
         always = jax.lax.optimization_barrier(jnp.bool(True))

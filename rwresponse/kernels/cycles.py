@@ -34,4 +34,5 @@ def sum_cycles(values: jax.Array, leader: jax.Array) -> jax.Array:
 
 def cycles_of(potential: Potential, positions: jax.Array, successor: jax.Array, leader: jax.Array) -> Cycles:
     beads = potential.action_gradient(positions)
-    return Cycles(successor, leader, beads, sum_cycles(beads.sum(axis=1), leader).transpose(2, 1, 0))
+    on_paths = jnp.einsum("bspx,s->bpx", beads, jnp.ones(beads.shape[1], beads.dtype), precision="highest")
+    return Cycles(successor, leader, beads, sum_cycles(on_paths, leader).transpose(2, 1, 0))

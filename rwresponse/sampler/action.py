@@ -13,7 +13,8 @@ _STEP = np.float32(1 / LEVELS)
 _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
 
 
-cubic_remainder, _parabola = inlined(ewald.cubic_remainder), inlined(ewald.parabola)
+_invariants, _cubic_remainder = inlined(ewald.cubic_invariants), inlined(ewald.cubic_remainder)
+_parabola = inlined(ewald.parabola)
 
 
 @inlined
@@ -46,7 +47,8 @@ def pair_potential(remainder: np.ndarray, edges: np.ndarray, a: np.ndarray, b: n
     y = np.float32(np.int32(a[1, k] - b[1, k])) * _STEP
     z = np.float32(np.int32(a[2, k] - b[2, k])) * _STEP
     if remainder.ndim == 1:  # decided at compile time
-        smooth = cubic_remainder(remainder, x * x, y * y, z * z)
+        s, p, t = _invariants(x * x, y * y, z * z)
+        smooth = _cubic_remainder(remainder, s, p, t)
     else:
         x, y, z = x * edges[0], y * edges[1], z * edges[2]
         smooth = _tabulated_remainder(remainder, x, y, z)

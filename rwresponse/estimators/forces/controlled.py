@@ -62,7 +62,7 @@ def with_forces(analysis: Analysis, run: Run, field: ForceField, controls: Seque
             _long_waves(run, field),
         ],
         finish=lambda totals, health: analysis.finish(totals[:plain], health),
-        settings={**analysis.settings, "forces": field.name},
+        settings={**analysis.settings, "forces": field.name, "forces_damping": field.mean_square},
         control=control,
     )
 

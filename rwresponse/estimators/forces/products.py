@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from ... import lattice
 from ...kernels.forces.beads import SHRINKAGES, BeadControls
@@ -78,7 +77,9 @@ def _controls(
     images, orbit = images_of(system, bases, True)
     triples, index = lattice.distinct_triples(waves @ images)
     groups, real = _groups(orbit)
-    coefficients = _coefficients(field, moments, waves, lattice.cartesian(system, bases))
+    coefficients = tuple(
+        _coefficients(field, own, waves, lattice.cartesian(system, bases)) for own in moments
+    )
     kernel = ProductControls(
         plan,
         index[groups].swapaxes(1, 2),
@@ -97,7 +98,7 @@ def _controls(
         + 10 * len(plan.sum_monomials)
         + 4 * plan.terms.shape[1]
     )
-    working = 4 * (groups.shape[1] * tables + 2 * coefficients[..., 0].size * len(channels))
+    working = 4 * (groups.shape[1] * tables + 6 * len(bases) * len(moments) * len(channels))
     if beads:
         observable = np.append(observable, np.repeat(np.arange(members) * len(moments), len(SHRINKAGES)))
         working += 100 * system.particles * run.slices
@@ -115,24 +116,17 @@ def _groups(orbit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.where(groups < 0, groups[:, :1], groups), groups >= 0
 
 
-def _coefficients(
-    field: ForceField, moments: Sequence[Moment], waves: np.ndarray, bases: np.ndarray
-) -> np.ndarray:
+def _coefficients(field: ForceField, own: Moment, waves: np.ndarray, bases: np.ndarray) -> np.ndarray:
     """Those of `ProductControls`, for the wavevectors `bases` (orbit, base, xyz) in 1/bohr."""
-    dampings = field.dampings(np.sum(bases**2, axis=-1).mean(axis=-1))
-    sizes = [len(own.products) for own in moments]
-    places = block_diag(*[np.ones(size) for size in sizes]).astype(bool)
-    table = np.zeros((len(bases), 3, len(moments), 2, sum(sizes)), np.float32)
-    for number, (own, place) in enumerate(zip(moments, places, strict=True)):
-        legs = waves[list(own.modes)] @ bases
-        matrix = laplacian(own.products, legs @ legs.swapaxes(1, 2))
-        found = control_coefficients(matrix[:, None], dampings)
-        # A product that no displacement turns has no gradient, and its coefficient may be huge.
-        diagonal = np.diagonal(matrix, axis1=1, axis2=2)
-        found[..., 1, :] *= -1.0 * (diagonal < 1e-9 * diagonal.min(axis=1, keepdims=True))[:, None]
-        table[:, 0, number, 0, place.argmax()] = 1
-        table[:, 1:, number][..., place] = found
-    return table.reshape(len(bases), 3 * len(moments), -1)
+    legs = waves[list(own.modes)] @ bases
+    matrix = laplacian(own.products, legs @ legs.swapaxes(1, 2))
+    found = control_coefficients(matrix[:, None], field.dampings(np.sum(bases**2, axis=-1).mean(axis=-1)))
+    # A product that no displacement turns has no gradient, and its coefficient may be huge.
+    diagonal = np.diagonal(matrix, axis1=1, axis2=2)
+    found[..., 1, :] *= -1.0 * (diagonal < 1e-9 * diagonal.min(axis=1, keepdims=True))[:, None]
+    table = np.pad(found.reshape(len(bases), 2, -1), ((0, 0), (1, 0), (0, 0))).astype(np.float32)
+    table[:, 0, 0] = 1
+    return table
 
 
 def _bead_controls(run: Run, grid: WaveGrid, linear: bool) -> BeadControls | None:

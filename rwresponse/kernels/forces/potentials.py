@@ -52,47 +52,67 @@ class Ewald:
     def action_gradient(self, positions: jax.Array) -> jax.Array:
         particles = len(self.charges)
         length, charges = min(self.box), np.array(self.charges, np.float32)
-        edges = (np.array(self.box) / length).astype(np.float32)[:, None, None]
+        edges = (np.array(self.box) / length).astype(np.float32)
         remainder = ewald.remainder(np.array(self.box) / length)
         # Particle i meets particle i + shift, so that each pair comes once and no step needs a gather.
         shifts = np.arange(1, particles // 2 + 1, dtype=np.int32)
         couplings = np.array([charges * np.roll(charges, -shift) for shift in shifts])
         couplings[2 * shifts == particles] /= 2
 
-        def rolled(values: jax.Array, shift: jax.Array) -> jax.Array:
-            return lax.dynamic_slice_in_dim(values, shift, particles, axis=1, allow_negative_indices=False)
-
         def of_frames(frames: jax.Array) -> jax.Array:
-            twice = jnp.tile(frames.transpose(2, 1, 0) / np.float32(length), (1, 2, 1))
+            twice = in_memory(lambda: list(jnp.tile(frames.T / np.float32(length), (1, 2, 1))))
 
-            def add(total: jax.Array, step: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, None]:
+            def add(
+                totals: list[jax.Array], step: tuple[jax.Array, jax.Array]
+            ) -> tuple[list[jax.Array], None]:
                 shift, coupling = step
-                apart = twice[:, :particles] - rolled(twice, shift)
-                nearest = in_memory(lambda: apart - edges * jnp.round(apart * (1 / edges)))
-                pair = _pair_gradient(remainder, nearest) * coupling[:, None]
-                both = in_memory(lambda: jnp.concatenate([pair, pair], axis=1))
-                return total + both[:, :particles] - rolled(both, particles - shift), None
 
-            total, _ = lax.scan(add, jnp.zeros_like(twice[:, :particles]), (shifts, couplings))
-            return total.transpose(2, 1, 0) * np.float32(self.time_step / length**2)
+                def nearest(axis: jax.Array, edge: np.float32) -> jax.Array:
+                    apart = axis[:particles] - _window(axis, shift, particles)
+                    return apart - edge * lax.round(apart * (1 / edge), lax.RoundingMethod.TO_NEAREST_EVEN)
+
+                def pushed(total: jax.Array, pair: jax.Array) -> jax.Array:
+                    for start, sign in ((np.int32(0), 1), (shift, -1)):
+                        new = _window(total, start, particles) + sign * coupling[:, None] * pair
+                        total = lax.dynamic_update_slice_in_dim(
+                            total, new, start, 0, allow_negative_indices=False
+                        )
+                    return total
+
+                apart = in_memory(lambda: list(map(nearest, twice, edges)))
+                return list(map(pushed, totals, in_memory(lambda: _pair_gradient(remainder, *apart)))), None
+
+            totals, _ = lax.scan(add, list(map(jnp.zeros_like, twice)), (shifts, couplings))
+            scale = np.float32(self.time_step / length**2)
+            return jnp.stack(in_memory(lambda: [scale * (t[:particles] + t[particles:]) for t in totals])).T
 
         return _in_steps(of_frames, positions, _BEADS_PER_STEP // particles)
 
 
-def _pair_gradient(remainder: np.ndarray, apart: jax.Array) -> jax.Array:
-    """At separations (xyz, ...), in units of the shortest edge."""
-
-    def energy(x: jax.Array, y: jax.Array, z: jax.Array) -> jax.Array:
-        if remainder.ndim == 1:
-            smooth = ewald.cubic_remainder(remainder, x * x, y * y, z * z)
-        else:
-            smooth = _interpolated(remainder, [x, y, z])
-        return jnp.sum(smooth + lax.rsqrt(x * x + y * y + z * z + ewald.NEAREST_SQUARED))
-
-    return jnp.stack(jax.grad(energy, argnums=(0, 1, 2))(*apart))
+def _window(values: jax.Array, start: jax.Array, size: int) -> jax.Array:
+    return lax.dynamic_slice_in_dim(values, start, size, allow_negative_indices=False)
 
 
-def _interpolated(table: np.ndarray, apart: list[jax.Array]) -> jax.Array:
+def _pair_gradient(remainder: np.ndarray, *apart: jax.Array) -> tuple[jax.Array, ...]:
+    """Its three components, at separations in units of the shortest edge."""
+    if remainder.ndim > 1:
+
+        def tabulated(apart: tuple[jax.Array, ...]) -> jax.Array:
+            square = sum(own * own for own in apart)
+            return jnp.sum(_interpolated(remainder, apart) + lax.rsqrt(square + ewald.NEAREST_SQUARED))
+
+        return jax.grad(tabulated)(apart)
+
+    def cubic(s: jax.Array, p: jax.Array, t: jax.Array) -> jax.Array:
+        return jnp.sum(ewald.cubic_remainder(remainder, s, p, t) + lax.rsqrt(s + ewald.NEAREST_SQUARED))
+
+    # The chain rule in two stages, or each component would repeat the long polynomials.
+    invariants, pull_back = jax.vjp(lambda *apart: ewald.cubic_invariants(*(x * x for x in apart)), *apart)
+    stored = in_memory(lambda: invariants)
+    return pull_back(in_memory(lambda: jax.grad(cubic, argnums=(0, 1, 2))(*stored)))
+
+
+def _interpolated(table: np.ndarray, apart: tuple[jax.Array, ...]) -> jax.Array:
     places = [jnp.abs(own) * np.float32(ewald.TABLE_STEPS) for own in apart]
     nodes = [jnp.round(place) for place in places]
     x, y, z = (ewald.parabola(place - node) for place, node in zip(places, nodes, strict=True))

@@ -31,7 +31,7 @@ class ProductPlan:
     sum_weights: np.ndarray  # (power sum, species)
     product_steps: Steps  # from the power sums, which a constant one follows
     terms: np.ndarray  # (2, term): a power sum and a product, of which only the real part is needed
-    channel_terms: np.ndarray  # (product of each moment, channel); past the end where it vanishes
+    channel_terms: tuple[np.ndarray, ...]  # for each moment (product, channel); past the end if it vanishes
 
 
 def plan_products(moments: Sequence[Moment], waves: np.ndarray, channels: np.ndarray) -> ProductPlan:
@@ -45,13 +45,10 @@ def plan_products(moments: Sequence[Moment], waves: np.ndarray, channels: np.nda
             return -1
         return terms.setdefault(tuple(sorted(sums.setdefault(key, len(sums)) for key in keys)), len(terms))
 
-    channel_terms = np.array(
-        [
-            [term(product, moment.modes, channel) for channel in channels]
-            for moment in moments
-            for product in moment.products
-        ]
-    )
+    channel_terms = [
+        np.array([[term(product, own.modes, channel) for channel in channels] for product in own.products])
+        for own in moments
+    ]
     monomial_steps, monomials = _steps(len(waves), [monomial for monomial, _ in sums])
     # The sums that were met last are those of the measured leg, and the rest is shared among species.
     rests = [factors[:-1] or (len(sums),) for factors in terms]
@@ -63,7 +60,7 @@ def plan_products(moments: Sequence[Moment], waves: np.ndarray, channels: np.nda
         np.array([weights for _, weights in sums], np.float32),
         product_steps,
         np.array([[factors[-1] for factors in terms], [products[rest] for rest in rests]], np.int32),
-        (channel_terms % (len(terms) + 1)).astype(np.int32),
+        tuple((own % (len(terms) + 1)).astype(np.int32) for own in channel_terms),
     )
 
 

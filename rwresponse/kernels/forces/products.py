@@ -14,6 +14,7 @@ from ..batch import (
     Batch,
     Complex,
     Sums,
+    Tree,
     in_memory,
     rows_of,
     static,
@@ -54,50 +55,60 @@ class ProductControls:
     index: Array  # (group, mode, image): where each mode of the plan lies in the batch
     waves: Array  # (group, base, xyz, image), in 1/bohr
     orbit: Array  # (group,)
-    coefficients: (
-        Array  # (orbit, [moment, and its control at each damping] × moment, [value, push] × product)
-    )
+    # For each moment: (orbit, the moment and its control at each damping, [value, slope] × product).
+    coefficients: tuple[Array, ...]
     pooling: Array  # (relabelling, row, member): the channel
     beads: BeadControls | None
     counts: tuple[int, ...] = static()
 
     def __call__(self, batch: Batch) -> Sums:
-        orbits, outputs, _ = self.coefficients.shape
-        _, rows, members = self.pooling.shape
-        draws = len(batch.sign)
+        orbits, (_, rows, members) = len(self.coefficients[0]), self.pooling.shape
+        moments, channels, draws = (
+            len(self.coefficients),
+            self.plan.channel_terms[0].shape[1],
+            len(batch.sign),
+        )
 
         def add_group(table: jax.Array, group: tuple[jax.Array, ...]) -> tuple[jax.Array, None]:
             index, waves, orbit = group
             terms = self._terms(self._power_sums(batch, index, waves))
-            found = sum_products(
-                "ot,tb->ob", jnp.asarray(self.coefficients)[orbit], terms.reshape(len(terms), -1)
-            )
-            return lax.dynamic_update_index_in_dim(table, table[orbit] + found, orbit, 0), None
+            found = [
+                sum_products("ot,tb->ob", jnp.asarray(coefficients)[orbit], own.reshape(len(own), -1))
+                for coefficients, own in zip(self.coefficients, terms, strict=True)
+            ]
+            return lax.dynamic_update_index_in_dim(table, table[orbit] + jnp.stack(found), orbit, 0), None
 
         def regression(found: tuple[jax.Array, jax.Array | None]) -> Sums:
             by_channel, beads = found
-            by_channel = by_channel.reshape(3, outputs // 3, -1, draws).transpose(2, 0, 1, 3)
+            by_channel = by_channel.reshape(moments, 3, channels, draws).transpose(2, 1, 0, 3)
             pooled = sum_unrolled(rows_of(by_channel, self.pooling), 0) / len(self.pooling)
-            columns = pooled.transpose(0, 2, 1, 3, 4).reshape(rows, -1, draws)
-            observables, controls = jnp.split(columns, [members * outputs // 3], axis=1)
+            columns = pooled.swapaxes(1, 2).reshape(rows, -1, draws)
+            observables, controls = jnp.split(columns, [members * moments], axis=1)
             if beads is not None:
                 controls = jnp.concatenate([controls, jnp.broadcast_to(beads, (rows, *beads.shape))], axis=1)
             return gram_sums(controls, observables, batch.sign)
 
-        start = jnp.zeros((orbits, outputs, self.plan.channel_terms.shape[1] * draws), jnp.float32)
+        start = jnp.zeros((orbits, moments, 3, channels * draws), jnp.float32)
         table, _ = lax.scan(add_group, start, (self.index, self.waves, self.orbit))
         return lax.map(regression, (table, self.beads(batch, orbits) if self.beads else None))
 
     def _power_sums(self, batch: Batch, index: jax.Array, waves: jax.Array) -> Pushed:
         """(power sum, image, draw), and a last one that is the constant one."""
         assert batch.cycles is not None
-        plan, real = self.plan, waves.any(axis=(0, 1)).astype(jnp.float32)[:, None, None]
-        modes = rows_of(batch.path_modes, index).map(lambda part: part * real)
-        monomials = _multiplied_out(modes, plan.monomial_steps)  # (monomial, image, cycle, draw)
-        along = in_memory(lambda: sum_unrolled(waves[..., None, None] * batch.cycles.gradient[:, None], 1))
-        push = sum_unrolled(plan.monomial_waves[..., None, None, None] * along, 1)
-        each = Pushed(monomials, monomials.map(lambda part: part * push))
-        by_species = in_memory(lambda: jax.tree.map(lambda part: sum_species(part, self.counts, 2, 1), each))
+        plan, gradient = self.plan, batch.cycles.gradient
+        real = waves.any(axis=(0, 1)).astype(jnp.float32)[:, None, None]
+        along = in_memory(lambda: sum_unrolled(waves[..., None, None] * gradient[:, None], 1))
+
+        def summed(monomials: Complex, own_waves: jax.Array) -> Pushed:
+            """From (monomial, image, cycle, draw) to (monomial, species, image, draw)."""
+            push = sum_unrolled(own_waves[..., None, None, None] * along, 1)
+            each = Pushed(monomials, monomials.map(lambda part: part * push))
+            return jax.tree.map(lambda part: sum_species(part, self.counts, 2, 1), each)
+
+        modes = in_memory(lambda: rows_of(batch.path_modes, index).map(lambda part: part * real))
+        levels = _multiplied_out(modes, plan.monomial_steps)
+        edges = np.cumsum([len(level.re) for level in levels[:-1]])
+        by_species = _joined(list(map(summed, levels, jnp.split(plan.monomial_waves, edges))))
         weights = jnp.pad(plan.sum_weights, ((0, 1), (0, 0)))[..., None, None]
         one = (jnp.arange(len(weights)) == len(weights) - 1).astype(jnp.float32)[:, None, None]
 
@@ -108,26 +119,33 @@ class ProductControls:
 
         return in_memory(weighted)
 
-    def _terms(self, sums: Pushed) -> jax.Array:
-        """([value, ∇S·∇ of it] × product, channel, draw), summed over the images."""
+    def _terms(self, sums: Pushed) -> list[jax.Array]:
+        """For each moment, ([value, ∇S·∇ of it] × product, channel, draw), summed over the images."""
         plan = self.plan
-        products = _multiplied_out(sums, plan.product_steps)
+        products = _joined(_multiplied_out(sums, plan.product_steps))
 
-        def real_parts() -> list[jax.Array]:
-            terms = rows_of(sums, plan.terms[0]) * rows_of(products, plan.terms[1])
-            return [sum_unrolled(part, 1) for part in (terms.value.re, terms.push.im)]
+        def terms() -> Pushed:
+            return rows_of(sums, plan.terms[0]) * rows_of(products, plan.terms[1])
 
-        padded = [jnp.pad(part, ((0, 1), (0, 0))) for part in in_memory(real_parts)]
-        table = in_memory(lambda: jnp.concatenate(padded))
-        return rows_of(table, jnp.concatenate([plan.channel_terms, plan.channel_terms + len(padded[0])]))
+        # Apart, so that neither stores the rows that both take.
+        value = in_memory(lambda: sum_unrolled(terms().value.re, 1))
+        slope = in_memory(lambda: sum_unrolled(terms().push.im, 1))
+        zero = jnp.zeros_like(value[:1])
+        table = _joined([value, zero, slope, zero])
+        return [rows_of(table, jnp.concatenate([own, own + len(value) + 1])) for own in plan.channel_terms]
 
 
-def _multiplied_out(first: Table, steps: Steps) -> Table:
-    levels = [in_memory(lambda: first)]
+def _multiplied_out(first: Table, steps: Steps) -> list[Table]:
+    levels = [first]
 
     def level(step: np.ndarray) -> Table:
-        return rows_of(levels[0], step[0]) * rows_of(levels[-1], step[1])
+        return rows_of(first, step[0]) * rows_of(levels[-1], step[1])
 
     for step in steps:
         levels.append(in_memory(functools.partial(level, step)))
-    return in_memory(lambda: jax.tree.map(lambda *parts: jnp.concatenate(parts), *levels))
+    return levels
+
+
+def _joined(tables: list[Tree]) -> Tree:
+    stored = in_memory(lambda: tables)
+    return in_memory(lambda: jax.tree.map(lambda *parts: jnp.concatenate(parts), *stored))
