@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ..caches import NumbaFunction
+from ...caches import NumbaFunction
 
 DONE, INCOMPLETE, BAD_FIELD, BAD_WIDTH = range(4)
 SKIPPED = -1
