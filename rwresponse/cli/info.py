@@ -13,7 +13,6 @@ if TYPE_CHECKING:
 
     from ..runs import Run
 
-_DRAWS_AT_ONCE = 2**20
 _SHOWN_ATTRIBUTES = (
     *("derived_from", "extrapolation", "method", "channel", "symmetrize", "forces", "xi"),
     *("batch_stores", "created", "rwresponse_version"),
@@ -56,26 +55,10 @@ def _is_result(location: str) -> bool:
 
 
 def _mean_sign(run: "Run") -> str:
-    """With the jackknife blocks of an analysis, so that the two agree."""
-    import numpy as np
-
-    from ..reduction.blocks import choose_blocks
     from ..results.formatting import with_error
-    from ..runs.run import filled_chains
-    from ..statistics.jackknife import standard_error
+    from ..runs.sign import mean_sign
 
-    if sum(run.draws) < 2:
-        return "needs two draws"
-    chains = filled_chains(run)
-    blocks = choose_blocks([len(chain) for chain in chains])
-    sums = np.zeros((blocks.count, 2))
-    for chain, first, edges in zip(chains, blocks.first, blocks.edges, strict=True):
-        for start in range(0, len(chain), _DRAWS_AT_ONCE):
-            sign = chain.select(slice(start, start + _DRAWS_AT_ONCE)).read("sign")
-            block = first + np.searchsorted(edges, start + np.arange(len(sign)), side="right") - 1
-            sums += np.column_stack([np.bincount(block, weights, blocks.count) for weights in (sign, None)])
-    signs, draws = np.vstack([sums.sum(axis=0), sums.sum(axis=0) - sums]).T
-    return with_error(signs[0] / draws[0], float(standard_error(signs / draws)))
+    return "needs two draws" if sum(run.draws) < 2 else with_error(*mean_sign(run))
 
 
 def _describe_result(result: "xr.Dataset") -> str:

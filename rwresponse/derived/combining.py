@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ..ensemble.duplicates import FEWEST_SHARED_MARKS
 from ..results.dataset import EVERY_CHUNK
 from ..results.variables import label
 
 SHARED_DRAWS = (
     "These results share draws, so they are not independent, and the errors of their combination are wrong."
 )
-# One draw leaves three marks, and independent runs may start from the same one.
-_FEWEST_SHARED_MARKS = 4
 
 
 def same_draws(first: xr.Dataset, other: xr.Dataset) -> bool:
@@ -27,7 +26,7 @@ def share_draws(results: Sequence[xr.Dataset]) -> bool:
     """Whether any two of these have draws in common, be it as a part, a copy or on fewer slices."""
     for first, other in itertools.combinations(results, 2):
         if _marks(first) and _marks(other):
-            if len(_marks(first) & _marks(other)) >= _FEWEST_SHARED_MARKS:
+            if len(_marks(first) & _marks(other)) >= FEWEST_SHARED_MARKS:
                 return True
         elif set(_digests(first)) & set(_digests(other)):
             return True

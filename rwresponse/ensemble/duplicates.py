@@ -4,6 +4,51 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..system import System
+
+MARKS = 256
+NO_MARK = np.uint64(2**64 - 1)
+_MARKED_SLICES = 4
+# More than one draw leaves, since independent chains may start from the same one.
+FEWEST_SHARED_MARKS = _MARKED_SLICES + 1
+_LEVELS = 2**16  # those of packed positions, so that a packed copy has the same marks
+_MIXERS = np.array([pow(0x9E3779B97F4A7C15, n, 2**64) for n in range(1, 7)], np.uint64)
+
+
+def marks_of(positions: np.ndarray, system: System, chain_length: int) -> np.ndarray:
+    """The lowest hashes of the first and last particle on each of the first slices of these draws.
+
+    Two sets of draws share about the fraction of their lowest hashes that they share of their draws
+    (Broder's MinHash), in whatever order, chunks and chains they come. The leading bits come from one
+    coordinate, so in a long chain that alone rules out most beads.
+    """
+
+    def steps(coordinates: np.ndarray) -> np.ndarray:
+        return np.rint(np.multiply(coordinates, _LEVELS / max(system.box), dtype=float)).astype(np.int32)
+
+    leading = steps(positions[:, :_MARKED_SLICES, 0, 0]).astype(np.uint16) * np.uint16(40503)
+    draws, slices = np.nonzero(leading < _LEVELS * max(16 * MARKS / chain_length / leading.shape[1], 1 / 64))
+    beads = steps(positions[draws, slices, :: max(system.particles - 1, 1)]) % _LEVELS
+    rest = beads.reshape(len(beads), 3 * beads.shape[1]).astype(np.uint64) @ _MIXERS[: 3 * beads.shape[1]]
+    return lowest_marks(leading[draws, slices].astype(np.uint64) << np.uint64(48) | rest >> np.uint64(16))
+
+
+def lowest_marks(marks: np.ndarray) -> np.ndarray:
+    """In rising order, each once, and without the zero that draws of zeros leave."""
+    marks = np.sort(marks, axis=None)
+    return marks[(np.diff(marks, prepend=np.uint64(0)) != 0) & (marks != NO_MARK)][:MARKS]
+
+
+def chains_sharing_marks(marks: np.ndarray) -> tuple[int, int] | None:
+    """The two chains that share the most, from the marks (chain, mark), if it is more than one draw."""
+    order = np.argsort(marks, axis=None, kind="stable")
+    ranked, chains = marks.ravel()[order], order // MARKS
+    twins = np.flatnonzero((ranked[1:] == ranked[:-1]) & (ranked[1:] != NO_MARK))
+    pairs, counts = np.unique(chains[twins] * len(marks) + chains[twins + 1], return_counts=True)
+    if counts.max(initial=0) < FEWEST_SHARED_MARKS:
+        return None
+    return divmod(int(pairs[np.argmax(counts)]), len(marks))
+
 
 def chains_sharing_frames(waves: Sequence[np.ndarray]) -> tuple[int, int] | None:
     """The first two such chains, from the `Survey.waves` of each."""

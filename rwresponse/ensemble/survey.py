@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +21,8 @@ class Survey:
     Attributes:
         link: The mean square of the links inside the paths.
         overlap: The mean product of successive links.
+        overlap2: The same for links two slices apart.
+        overlap3: The same for links three slices apart.
         longest: The largest square of a link.
         closing: The mean square of the links from the last slice to the first.
         extent: The mean square distance between slices half of β apart, over all species.
@@ -31,6 +33,8 @@ class Survey:
 
     link: np.ndarray
     overlap: np.ndarray
+    overlap2: np.ndarray
+    overlap3: np.ndarray
     longest: np.ndarray
     closing: np.ndarray
     extent: np.ndarray
@@ -40,6 +44,11 @@ class Survey:
     stride: int
     slices: int
     digest: str
+
+    def of_frames(self, chosen: np.ndarray) -> "Survey":
+        """With the series of the links narrowed to some frames."""
+        names = ("link", "overlap", "overlap2", "overlap3", "longest", "closing")
+        return replace(self, **{name: getattr(self, name)[chosen] for name in names})
 
 
 def take_survey(
@@ -87,6 +96,8 @@ def _measure(positions: np.ndarray, permutation: np.ndarray | None, system: Syst
     return {
         "link": mean(squares),
         "overlap": mean(links[:, 1:] * links[:, :-1]),
+        "overlap2": mean(links[:, 2:] * links[:, :-2]),
+        "overlap3": mean(links[:, 3:] * links[:, :-3]),
         "longest": np.maximum.reduceat(squares.max(axis=1, initial=0), starts, axis=1),
         "closing": mean(nearest(successors.reshape(frames, 1, -1) - rows[:, -1:]) ** 2),
         "extent": np.mean(nearest(rows[:, slices // 2] - rows[:, 0]) ** 2, axis=1),

@@ -1,10 +1,15 @@
 """The health of a run's chains, draw by draw."""
 
+import warnings
+
 import numpy as np
 import xarray as xr
 
+from ..errors import EnsembleWarning
+from ..runs.doubts import examine, read_sample
+from ..runs.sign import block_sums, sign_replicates
 from ..reduction import Compute
-from ..reduction.blocks import choose_blocks
+from ..runs.blocks import choose_blocks
 from ..results import new_result
 from ..results.coordinates import text
 from ..runs.run import Run, filled_chains, samples_digest
@@ -18,14 +23,24 @@ _TRACE_POINTS = 100
 def diagnose(run: Run, *, compute: Compute | None = None) -> xr.Dataset:
     """Traces and autocorrelation of the sign and of the longest density waves, which relax slowest.
 
+    The integrated time is 1 + 2 Σ ρ(lag), in draws. The run is read a second time for the checks of the
+    ensemble that every analysis makes.
+
     Args:
         run: Any run.
         compute: Devices and memory.
 
     Returns:
-        Over `probe`: the `trace` of each chain, its `chain_mean` with an error, the `autocorrelation` and its
-        integrated time, the `effective_samples` that these and the sign leave, and whether the
-        `chains_agree`.
+        `trace` over (probe, chain, draw); `chain_mean` and its error over (probe, chain); `autocorrelation`
+        over (probe, lag); and over `probe` the `autocorrelation_time`, the `effective_samples` that it and
+        the sign leave, and whether the `chains_agree`. All are pure numbers. The attribute `warnings` says
+        where the paths do not fit their system.
+
+    Examples:
+        >>> gas = rw.electron_gas(rs=3, theta=2, n=4, interacting=False)
+        >>> health = rw.diagnose(rw.theory.sample_ideal(gas, slices=4, chains=2, draws=1000, seed=1))
+        >>> bool(health.chains_agree.all() and (health.autocorrelation_time < 1.5).all())
+        True
     """
     chains = filled_chains(run)
     lengths = [len(chain) for chain in chains]
@@ -68,18 +83,17 @@ def diagnose(run: Run, *, compute: Compute | None = None) -> xr.Dataset:
         },
     )
     blocks = choose_blocks(lengths)
-    labels = [
-        first + np.repeat(np.arange(len(e) - 1), np.diff(e))
-        for first, e in zip(blocks.first, blocks.edges, strict=True)
-    ]
-    sums = [np.bincount(np.concatenate(labels), weights) for weights in (sign, None)]
-    numerator, denominator = (np.append(part.sum(), part.sum() - part) for part in sums)
     variables = {str(name): array for name, array in found.items()}
-    variables |= estimates("mean_sign", xr.DataArray(numerator / denominator, dims=REPLICATE))
+    variables |= estimates("mean_sign", xr.DataArray(sign_replicates(block_sums(run, blocks)), dims=REPLICATE))
+    doubts = examine(run, read_sample(run))
+    if grave := doubts.grave():
+        warnings.warn(" ".join(grave), EnsembleWarning, stacklevel=2)
     facts = {
         "system": run.system.to_json(),
         "slices": run.slices,
         "chains": len(chains),
         "draws": sum(lengths),
+        "warnings": " ".join(grave + doubts.remarks),
+        **doubts.attributes,
     }
     return new_result("diagnose", variables, **facts, blocks=blocks.count, samples_digest=samples_digest(run))

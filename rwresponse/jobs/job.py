@@ -8,7 +8,7 @@ from ..checks import one_of, whole_number
 from ..errors import InputError
 from ..files import PathLike
 from ..reduction import Compute
-from ..reduction.blocks import MAX_BLOCKS
+from ..runs.blocks import MAX_BLOCKS
 from ..runs import Run, open_run
 from ..runs.reader import is_url
 from .requests import Request, parse_requests

@@ -16,7 +16,7 @@ from ..errors import InputError
 from ..files import PathLike, staged
 from ..progress import logger
 from .accumulator import Accumulator
-from .blocks import Blocks
+from ..runs.blocks import Blocks
 from .monitor import Monitor
 from .sums import Sums
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 from ..errors import InputError
 from ..files import human_bytes
+from ..runs.doubts import picks_of
 from ..runs.run import Run, filled_chains
 from .accumulator import Accumulator
-from .blocks import Blocks, choose_blocks
+from ..runs.blocks import Blocks, choose_blocks
 from .compute import Compute, Resources
 from .memory import SUMS_IN_WORK, batch_bytes, largest_tile
 from .pieces import batch_size, piece_length
@@ -66,7 +67,7 @@ def lay_out(
     room = share - min(SUMS_IN_WORK * sum_bytes, share // 2)
     size = batch_size(platform, lengths, beads, lambda size: batch_bytes(program, size) <= room)
     chunk = max(chain.source.chunk_draws for chain in chains)
-    workload = Workload(program, [chain.source for chain in chains], size, compute.device)
+    workload = Workload(program, [chain.source for chain in chains], size, compute.device, picks_of(run))
     return Layout(
         workload, cut, resources, piece_length(platform, lengths, beads, chunk, size), sum_bytes, chunk
     )

@@ -4,7 +4,8 @@ import copy
 
 import numpy as np
 
-from .blocks import Blocks
+from ..ensemble.sample import Sample
+from ..runs.blocks import Blocks
 from .pieces import Piece
 from .program import PROBES
 
@@ -17,7 +18,8 @@ class Monitor:
     The first probe is the sign. After the other probes come the weights at each node of ξ.
     """
 
-    def __init__(self, blocks: Blocks, xi: tuple[float, ...] = ()) -> None:
+    def __init__(self, blocks: Blocks, sample: Sample, xi: tuple[float, ...] = ()) -> None:
+        self.sample = sample
         self._lengths, self._xi = [edges[-1] for edges in blocks.edges], xi
         self.bin_size = max(int(min(blocks.mean_length, max(self._lengths))) // BINS_PER_BLOCK, 1)
         self._starts = np.cumsum([0] + [length // self.bin_size + 1 for length in self._lengths])
@@ -69,7 +71,8 @@ class Monitor:
         return max(squares / count - (total / count) ** 2, 0.0)
 
     def arrays(self) -> dict[str, np.ndarray]:
-        return {"bins": self.bins, "moments": self.moments, "block_weights": self._block_weights}
+        own = {"bins": self.bins, "moments": self.moments, "block_weights": self._block_weights}
+        return own | self.sample.arrays()
 
 
 def _moments(values: np.ndarray) -> np.ndarray:

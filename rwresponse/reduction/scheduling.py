@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from ..ensemble.sample import Excerpt, Picks
 from ..errors import InputError, RwResponseError, StoreError
 from ..progress import logger
 from ..runs.chains import Source, StoredChain
@@ -27,6 +28,7 @@ class PieceSums:
     blocks: list[list[Sums]]  # for each segment, one for each accumulator
     weights: np.ndarray  # (draw, weighting)
     probes: np.ndarray  # (draw, probe), without the sign
+    excerpts: list[Excerpt]
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Workload:
     sources: Sequence[Source | None]
     batch_size: int
     device: str
+    picks: Picks
 
     @cached_property
     def _batcher(self) -> Batcher:
@@ -49,14 +52,16 @@ class Workload:
 
     def work(self, number: int, piece: Piece, parts: Iterable[Draws]) -> PieceSums:
         devices, places, weights = local_devices(self.device), list(piece.batches(self.batch_size)), []
+        excerpts, before = [], itertools.accumulate((len(part.draws) for part in piece.parts), initial=piece.start)
 
         def noted(draws: Draws) -> Draws:
+            excerpts.append(self.picks.take(next(before), draws.positions, draws.weights[:, 0]))
             weights.append(draws.weights)
             return draws
 
         with self._batcher.batches(map(noted, parts), [place.length for place in places]) as batches:
             sums, probes = self.program.run(batches, places, devices[number % len(devices)])
-        return PieceSums(sums, np.concatenate(weights), probes)
+        return PieceSums(sums, np.concatenate(weights), probes, excerpts)
 
 
 def on_threads(

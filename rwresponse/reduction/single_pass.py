@@ -6,11 +6,12 @@ from dataclasses import dataclass
 from itertools import tee
 from typing import Any
 
+from ..ensemble.sample import Sample
 from ..progress import progress_bar
 from ..runs.run import Run, filled_chains, samples_digest
 from . import scheduling
 from .accumulator import Accumulator
-from .blocks import Blocks
+from ..runs.blocks import Blocks
 from .checkpoint import Checkpoint
 from .compute import Compute, Resources
 from .layout import lay_out
@@ -58,10 +59,10 @@ def reduce_run(
         layout = lay_out(run, accumulators, blocks, compute, resources)
         workload = layout.workload
         sums: list[list[Any]] = [[None] * len(accumulators) for _ in range(layout.blocks.count)]
-        monitor = Monitor(layout.blocks, workload.program.xi)
+        monitor = Monitor(layout.blocks, Sample(workload.picks), workload.program.xi)
         adding_piece: Callable[[], AbstractContextManager] = nullcontext
         if compute.checkpoint is not None:
-            digest = samples_digest(run)
+            digest = samples_digest(run, thorough=True)
             checkpoint = Checkpoint(compute.checkpoint, digest, layout.blocks, accumulators, sums, monitor)
             adding_piece = checkpoint.adding_piece
         awaited, submitted = tee(pieces(chains, layout.blocks.lengths, layout.piece_length, monitor.draws))
@@ -79,6 +80,8 @@ def reduce_run(
                 for (block, _), new in zip(piece.segments, result.blocks, strict=True):
                     sums[block] = [add(total, part) for total, part in zip(sums[block], new, strict=True)]
                 monitor.record(piece, result.weights, result.probes)
+                for excerpt in result.excerpts:
+                    monitor.sample.add(excerpt)
             advance(len(piece))
     totals = [Totals(list(column)) for column in zip(*sums, strict=True)]
     return Reduced(totals, layout.blocks, monitor, workload.program.platform)

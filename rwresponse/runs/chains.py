@@ -87,6 +87,7 @@ class ArrayChain:
     arrays: dict[str, Any]
     index: int
     system: System
+    signed: bool = True
 
     @property
     def chunk_draws(self) -> int:
@@ -153,6 +154,14 @@ class Chain:
                 piece = _between(part, 0, (part[0] // size + 1) * size)
                 yield piece
                 part = part[len(piece) :]
+
+    def digest(self) -> str:
+        """Of everything that the selected draws hold."""
+        digest = hashlib.sha256()
+        for piece in self.pieces():
+            for variable in self.source.variables:
+                digest.update(np.ascontiguousarray(self.source.read(variable, piece)).data)
+        return digest.hexdigest()
 
     def draw_numbers(self) -> np.ndarray:
         return np.concatenate([np.arange(part.start, part.stop, part.step) for part in self.ranges])

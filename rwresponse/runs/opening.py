@@ -109,8 +109,8 @@ def _warn_of_mixed_weights(stores: Sequence[StoreReader]) -> None:
     if len(weights) > 1:
         warnings.warn(
             f"These stores were sampled at different exchange weights, ξ = {', '.join(weights)}. Pooled "
-            "responses are right, but the draws of the lowest ξ outweigh the others, and the mean sign and "
-            "the comparison of the chains lose their meaning.",
+            "responses are right, but the draws of the lowest ξ outweigh the others, and the chains may be "
+            "found to disagree, which clears `reliable`.",
             ReliabilityWarning,
             stacklevel=3,
         )

@@ -1,5 +1,6 @@
 """A run: the chains of draws of one system, read lazily."""
 
+import copy
 import hashlib
 import numbers
 import warnings
@@ -10,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from ..checks import one_of
+from ..ensemble.signs import NO_SIGN, has_exchanging_fermions
 from ..errors import EnsembleWarning, InputError
 from ..files import human_bytes
 from ..system import System, exact_repr
@@ -17,6 +19,7 @@ from . import frames, layout, summary
 from .chains import ArrayChain, Chain
 
 MAX_LOADED_BYTES = 8 * 10**9
+CHECKS = ("draws", "links", "homogeneity", "sign", "pinning", "source")
 
 
 class Run:
@@ -28,6 +31,7 @@ class Run:
     """
 
     def __init__(self, system: System, slices: int, members: Sequence[Chain]) -> None:
+        self._trusted: tuple[str, ...] = ()
         self.system = system
         self.slices = slices
         self._members = tuple(members)
@@ -65,7 +69,8 @@ class Run:
         if permutation is not None:
             arrays["permutation"] = _checked_permutation(permutation, (chains, draws, particles))
         members = [
-            Chain(ArrayChain(arrays, index, system), index, (range(draws),)) for index in range(chains)
+            Chain(ArrayChain(arrays, index, system, sign is not None), index, (range(draws),))
+            for index in range(chains)
         ]
         for index, member in enumerate(members):
             frames.check_finite("sign", arrays["sign"][index], index, range(draws))
@@ -114,7 +119,33 @@ class Run:
             raise InputError(f"draw must be a slice or an integer, not {draw!r}")
         if not any(members):
             raise InputError("the selection holds no draws")
-        return Run(self.system, self.slices, members)
+        selected = copy.copy(self)
+        selected._members = members
+        return selected
+
+    def trusted(self, *checks: str) -> "Run":
+        """Say that the run is right as it is, so that analyses do not doubt its paths.
+
+        The statistical checks, of the sign, the blocks and the agreement of the chains, still apply.
+
+        Args:
+            checks: Those to leave out, of `"draws"`, `"links"`, `"homogeneity"`, `"sign"`, `"pinning"` and
+                `"source"`. By default all. A warning names the one that raised it.
+
+        Returns:
+            The same draws. Their results list the checks left out in the attribute `trusted`.
+
+        Examples:
+            >>> gas = rw.System(box=8.0, beta=1.0, species=[rw.Species("a", 2, statistics="boltzmann")])
+            >>> points = np.random.default_rng(1).uniform(0, 8, (1, 2000, 1, 2, 3))
+            >>> classical = rw.Run.from_arrays(points.repeat(4, axis=2), gas).trusted("links")
+            >>> chi = rw.response(classical, [1, 0, 0], harmonics=1, max_order=1)
+            >>> bool(chi.reliable.all()), chi.attrs["trusted"]
+            (True, 'links')
+        """
+        trusting = copy.copy(self)
+        trusting._trusted += tuple(one_of("a check", name, CHECKS) for name in checks or CHECKS)
+        return trusting
 
     def series(self, name: str = "sign") -> xr.DataArray:
         """The sign, or another number stored with each draw, over (chain, draw). Short chains end in NaN."""
@@ -168,9 +199,29 @@ def filled_chains(run: Run) -> list[Chain]:
     return chains
 
 
-def samples_digest(run: Run) -> str:
-    """A short text that changes whenever the selected draws do."""
-    selection = [(chain.source.identity, chain.ranges) for chain in filled_chains(run)]
+def trusted_checks(run: Run) -> list[str]:
+    """The checks that the user has waived, for this run or in the provenance of each of its stores."""
+
+    def waives(stated: Any, check: str) -> bool:
+        return stated is True or stated == check or (isinstance(stated, list) and check in stated)
+
+    stated = [chain.source.provenance.get("trusted") for chain in filled_chains(run)]
+    return [name for name in CHECKS if name in run._trusted or all(waives(own, name) for own in stated)]
+
+
+def samples_digest(run: Run, thorough: bool = False) -> str:
+    """A short text that names the selected draws.
+
+    A store is known by its identifier. Arrays are known by their signs and three draws a chain, or, if
+    `thorough`, by all that they hold, which reads them once.
+    """
+    selection = [
+        (
+            chain.digest() if thorough and isinstance(chain.source, ArrayChain) else chain.source.identity,
+            chain.ranges,
+        )
+        for chain in filled_chains(run)
+    ]
     text = f"({exact_repr(run.system)}, {run.slices}, {selection!r})"
     return hashlib.sha256(text.encode()).hexdigest()[:32]
 
@@ -203,13 +254,8 @@ def _checked_permutation(permutation: Any, shape: tuple[int, int, int]) -> Any:
 
 def _checked_sign(sign: Any, system: System, shape: tuple[int, int]) -> np.ndarray:
     if sign is None:
-        if any(member.statistics == "fermi" and member.count > 1 for member in system.species):
-            warnings.warn(
-                "No sign was given for fermions, so every draw counts as +1. That is right for fixed-node "
-                "paths alone: pass sign=..., or ones to silence this warning.",
-                EnsembleWarning,
-                stacklevel=3,
-            )
+        if has_exchanging_fermions(system):
+            warnings.warn(NO_SIGN, EnsembleWarning, stacklevel=3)
         return np.broadcast_to(1.0, shape)
     values = np.asarray(_in_axis_order(sign, layout.SERIES_DIMENSIONS))
     if values.shape != shape:

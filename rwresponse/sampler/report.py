@@ -15,7 +15,6 @@ from .chain import Outcome
 from .model import may_crystallise, winding_is_frozen
 from .walker import BRIDGE, MOVE_NAMES
 
-_SIGN_BLOCKS = 32
 _STUCK_ACCEPTANCE = 0.02
 
 
@@ -30,16 +29,6 @@ def announce(text: str, progress: bool | None) -> None:
 def plan(system: System, slices: int, chains: int, draws: int, packed: bool) -> str:
     size = human_bytes(store_bytes(system, slices, chains * draws, packed))
     return f"{chains} × {draws:,} draws of {system.particles} particles on {slices} slices: {size} on disk"
-
-
-def mean_sign(run: Run) -> tuple[float, float]:
-    """⟨w⟩/⟨|w|⟩ of the stored weights, which is the fermions' sign at any ξ, and its error from blocks."""
-    sign = run.series("sign").to_numpy()
-    sign = sign / np.abs(sign).mean()
-    parts = np.array_split(sign, min(math.ceil(_SIGN_BLOCKS / len(sign)), sign.shape[1]), axis=1)
-    blocks = np.concatenate([(part - sign.mean() * np.abs(part)).mean(axis=1) for part in parts])
-    error = blocks.std(ddof=1) / math.sqrt(len(blocks)) if len(blocks) > 1 else math.nan
-    return float(sign.mean()), float(error)
 
 
 def summary(run: Run, outcomes: Sequence[Outcome], sign: tuple[float, float], xi: float) -> str:

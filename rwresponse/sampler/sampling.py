@@ -11,6 +11,7 @@ from ..errors import InputError, ReliabilityWarning
 from ..files import PathLike
 from ..progress import progress_bar
 from ..runs import Run, layout, open_run
+from ..runs.sign import mean_sign
 from ..system import System
 from ..theory.exchange_weight import sampling_weight
 from . import report
@@ -100,7 +101,7 @@ def sample(
         with progress_bar("sampling", chains * draws - stored, "draw", progress) as advance:
             outcomes = _run_chains(plan, chains, workers, advance)
         run = open_run(plan.path)
-    sign = report.mean_sign(run)
+    sign = mean_sign(run)
     report.announce(f"Sampled: {report.summary(run, outcomes, sign, xi)}", progress)
     if doubts := list(report.doubts(run, outcomes, sign, xi)):
         warnings.warn(" ".join(doubts), ReliabilityWarning, stacklevel=2)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rwresponse as rw
-from rwresponse.reduction.blocks import choose_blocks
+from rwresponse.runs.blocks import choose_blocks
 from rwresponse.reduction.sums import add, leave_one_out
 from tests.plain import random_run
 

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rwresponse.reduction.blocks import choose_blocks
+from rwresponse.runs.blocks import choose_blocks
 from rwresponse.reduction.feed import Batcher, Draws, SharedChunks
 from rwresponse.reduction.pieces import batch_size, pieces
 from rwresponse.runs.chains import Chain

@@ -15,10 +15,11 @@ from ...errors import EnsembleWarning, InputError, ReliabilityWarning
 from ...reduction import Accumulator, Compute, Totals, reduce_run
 from ...reduction.single_pass import Reduced
 from ...results import new_result
+from ...runs.doubts import examine
 from ...runs.run import Run, filled_chains, samples_digest
 from ...statistics.jackknife import REPLICATE, estimates
 from .exchange_weight import Nodes, checked_nodes, joined_nodes
-from .health import Health, assess
+from .health import Health, assess, other_block_count
 
 Variables = dict[str, xr.DataArray]
 Control = Callable[
@@ -106,16 +107,8 @@ def evaluate_together(
     run: Run, analyses: Sequence[Analysis], blocks: int | None, compute: Compute | None, stacklevel: int = 3
 ) -> list[xr.Dataset]:
     accumulators = [accumulator for analysis in analyses for accumulator in analysis.accumulators]
-    pinned = any(chain.source.provenance.get("pinned_center_of_mass") for chain in filled_chains(run))
-    if pinned and run.system.homogeneous and any(accumulator.takes_phases for accumulator in accumulators):
-        warnings.warn(
-            "The centre of mass of this run was pinned, so these values may be biased. Only the exact "
-            "average over translations repairs that, as in response, reweight and the cumulants with "
-            "symmetrize=True.",
-            EnsembleWarning,
-            stacklevel=stacklevel,
-        )
     reduced = reduce_run(run, accumulators, blocks, checked_compute(compute))
+    doubts = examine(run, reduced.monitor.sample)
     common = {
         "system": run.system.to_json(),
         "slices": run.slices,
@@ -127,20 +120,27 @@ def evaluate_together(
         ],
         "run_provenance": run.provenance,
         "platform": reduced.platform,
+        **doubts.attributes,
     }
     totals = iter(reduced.totals)
     results, messages = [], []
+    objections: list[str] = []
     for analysis in analyses:
-        variables, problems, time = _finish(analysis, [next(totals) for _ in analysis.accumulators], reduced)
-        diagnostics = {"autocorrelation_time": time, "warnings": " ".join(problems)}
+        grave = doubts.grave(any(each.takes_phases for each in analysis.accumulators))
+        own = [next(totals) for _ in analysis.accumulators]
+        variables, problems, time = _finish(analysis, own, reduced, bool(grave))
+        problems += other_block_count(blocks, reduced.blocks)
+        diagnostics = {"autocorrelation_time": time, "warnings": " ".join(grave + problems + doubts.remarks)}
         results.append(new_result(analysis.kind, variables, **common, **analysis.settings, **diagnostics))
         messages += problems
-    if messages:
-        warnings.warn(" ".join(dict.fromkeys(messages)), ReliabilityWarning, stacklevel=stacklevel)
+        objections = max(objections, grave, key=len)
+    for texts, category in ((objections, EnsembleWarning), (messages, ReliabilityWarning)):
+        if texts:
+            warnings.warn(" ".join(dict.fromkeys(texts)), category, stacklevel=stacklevel)
     return results
 
 
-def _finish(analysis: Analysis, totals: list[Totals], reduced: Reduced) -> tuple[Variables, list[str], float]:
+def _finish(analysis: Analysis, totals: list[Totals], reduced: Reduced, doubted: bool) -> tuple[Variables, list[str], float]:
     """The variables, the problems and the longest autocorrelation time, over any nodes of ξ."""
     xi, watch_phase = analysis.accumulators[0].xi, any(each.takes_phases for each in analysis.accumulators)
     monitors = [reduced.monitor.at(node) for node in xi] or [reduced.monitor]
@@ -154,7 +154,11 @@ def _finish(analysis: Analysis, totals: list[Totals], reduced: Reduced) -> tuple
             problems = [own + more for own, more in zip(problems, remarks, strict=True)]
     for variables, health, own in zip(nodes, healths, problems, strict=True):
         own += _unreliable(analysis, variables, health)
-        variables |= estimates("mean_sign", xr.DataArray(health.sign_sum / health.draws, dims=REPLICATE))
+        variables |= estimates("mean_sign", xr.DataArray(health.mean_sign, dims=REPLICATE))
+        # Fits go by `enough_samples`, so a doubt changes no value.
+        if "reliable" in variables and (doubted or not all(each.errors_hold for each in healths)):
+            variables["enough_samples"] = variables["reliable"]
+            variables["reliable"] = variables["reliable"] & (health.errors_hold and not doubted)
     time = max(health.autocorrelation_time for health in healths)
     return (*joined_nodes(xi, nodes, problems), time) if xi else (nodes[0], problems[0], time)
 
