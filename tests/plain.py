@@ -20,7 +20,7 @@ def random_run(system, slices, chains, draws, seed):
     rng = np.random.default_rng(seed)
     centres = rng.uniform(0, system.box, (chains, draws, 1, system.particles, 3))
     positions = centres + rng.normal(0, 0.4, (chains, draws, slices, system.particles, 3))
-    return rw.Run.from_arrays(positions, system, sign=rng.normal(1, 0.6, (chains, draws)))
+    return rw.Run.from_arrays(positions, system, sign=rng.normal(1, 0.6, (chains, draws))).trusted()
 
 
 class Paths:

@@ -6,13 +6,13 @@ import numpy as np
 import xarray as xr
 
 from ..errors import EnsembleWarning
-from ..runs.doubts import examine, read_sample
-from ..runs.sign import block_sums, sign_replicates
 from ..reduction import Compute
-from ..runs.blocks import choose_blocks
 from ..results import new_result
 from ..results.coordinates import text
+from ..runs.blocks import choose_blocks
+from ..runs.doubts import examine, read_sample
 from ..runs.run import Run, filled_chains, samples_digest
+from ..runs.sign import block_sums, sign_replicates
 from ..statistics.chains import autocorrelation, chains_disagree, integrated_time
 from ..statistics.jackknife import REPLICATE, estimates
 from .density_modes import density_modes
@@ -84,7 +84,9 @@ def diagnose(run: Run, *, compute: Compute | None = None) -> xr.Dataset:
     )
     blocks = choose_blocks(lengths)
     variables = {str(name): array for name, array in found.items()}
-    variables |= estimates("mean_sign", xr.DataArray(sign_replicates(block_sums(run, blocks)), dims=REPLICATE))
+    variables |= estimates(
+        "mean_sign", xr.DataArray(sign_replicates(block_sums(run, blocks)), dims=REPLICATE)
+    )
     doubts = examine(run, read_sample(run))
     if grave := doubts.grave():
         warnings.warn(" ".join(grave), EnsembleWarning, stacklevel=2)

@@ -8,8 +8,8 @@ from ..checks import one_of, whole_number
 from ..errors import InputError
 from ..files import PathLike
 from ..reduction import Compute
-from ..runs.blocks import MAX_BLOCKS
 from ..runs import Run, open_run
+from ..runs.blocks import MAX_BLOCKS
 from ..runs.reader import is_url
 from .requests import Request, parse_requests
 from .toml_tables import as_flag, as_table, as_text, as_texts, located, read_toml, with_keys

@@ -15,8 +15,8 @@ from .._version import __version__
 from ..errors import InputError
 from ..files import PathLike, staged
 from ..progress import logger
-from .accumulator import Accumulator
 from ..runs.blocks import Blocks
+from .accumulator import Accumulator
 from .monitor import Monitor
 from .sums import Sums
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 from ..errors import InputError
 from ..files import human_bytes
+from ..runs.blocks import Blocks, choose_blocks
 from ..runs.doubts import picks_of
 from ..runs.run import Run, filled_chains
 from .accumulator import Accumulator
-from ..runs.blocks import Blocks, choose_blocks
 from .compute import Compute, Resources
 from .memory import SUMS_IN_WORK, batch_bytes, largest_tile
 from .pieces import batch_size, piece_length

@@ -52,7 +52,10 @@ class Workload:
 
     def work(self, number: int, piece: Piece, parts: Iterable[Draws]) -> PieceSums:
         devices, places, weights = local_devices(self.device), list(piece.batches(self.batch_size)), []
-        excerpts, before = [], itertools.accumulate((len(part.draws) for part in piece.parts), initial=piece.start)
+        excerpts, before = (
+            [],
+            itertools.accumulate((len(part.draws) for part in piece.parts), initial=piece.start),
+        )
 
         def noted(draws: Draws) -> Draws:
             excerpts.append(self.picks.take(next(before), draws.positions, draws.weights[:, 0]))

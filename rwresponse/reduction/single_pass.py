@@ -8,10 +8,10 @@ from typing import Any
 
 from ..ensemble.sample import Sample
 from ..progress import progress_bar
+from ..runs.blocks import Blocks
 from ..runs.run import Run, filled_chains, samples_digest
 from . import scheduling
 from .accumulator import Accumulator
-from ..runs.blocks import Blocks
 from .checkpoint import Checkpoint
 from .compute import Compute, Resources
 from .layout import lay_out

@@ -15,7 +15,8 @@ def classical_run(chains=4, draws=2000, repeat=1, sign=None, edit=lambda positio
     rng = np.random.default_rng(0)
     positions = np.repeat(rng.uniform(0, 6, (chains, draws // repeat, 1, 2, 3)), repeat, axis=1)
     edit(positions)
-    return rw.Run.from_arrays(positions, SYSTEM, sign=None if sign is None else sign(rng, (chains, draws)))
+    weights = None if sign is None else sign(rng, (chains, draws))
+    return rw.Run.from_arrays(positions, SYSTEM, sign=weights).trusted("sign")
 
 
 def only_warning(function, *arguments, **keywords):
@@ -63,7 +64,7 @@ def test_a_mild_autocorrelation_is_measured_and_widens_the_errors():
 
 def test_chains_that_disagree():
     def stick_together(positions):
-        positions[2, :, :, 1] = positions[2, :, :, 0]
+        positions[2, :, :, 1] = positions[2, :, :, 0] + 0.1
 
     run = classical_run(edit=stick_together)
     assert "chains disagree" in only_warning(rw.response, run, Q)[1]

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rwresponse as rw
-from rwresponse.runs.blocks import choose_blocks
 from rwresponse.reduction.sums import add, leave_one_out
+from rwresponse.runs.blocks import choose_blocks
 from tests.plain import random_run
 
 

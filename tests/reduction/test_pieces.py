@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rwresponse.runs.blocks import choose_blocks
 from rwresponse.reduction.feed import Batcher, Draws, SharedChunks
 from rwresponse.reduction.pieces import batch_size, pieces
+from rwresponse.runs.blocks import choose_blocks
 from rwresponse.runs.chains import Chain
 
 LENGTHS = st.lists(st.integers(2, 200), min_size=1, max_size=6)

@@ -140,7 +140,9 @@ def evaluate_together(
     return results
 
 
-def _finish(analysis: Analysis, totals: list[Totals], reduced: Reduced, doubted: bool) -> tuple[Variables, list[str], float]:
+def _finish(
+    analysis: Analysis, totals: list[Totals], reduced: Reduced, doubted: bool
+) -> tuple[Variables, list[str], float]:
     """The variables, the problems and the longest autocorrelation time, over any nodes of ξ."""
     xi, watch_phase = analysis.accumulators[0].xi, any(each.takes_phases for each in analysis.accumulators)
     monitors = [reduced.monitor.at(node) for node in xi] or [reduced.monitor]

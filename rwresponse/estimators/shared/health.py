@@ -83,7 +83,9 @@ def assess(reduced: Reduced, watch_phase: bool) -> Health:
     effective = sign_sum[0] ** 2 / squares[0] if squares[0] else 0.0
     weighty = magnitude_sum[0] ** 2 / squares[0] if squares[0] else 0.0
     hold = not (short or split or few)
-    return Health(draws, sign_sum, mean_sign, effective, weighty, sign_resolved, max(times), hold, tuple(problems))
+    return Health(
+        draws, sign_sum, mean_sign, effective, weighty, sign_resolved, max(times), hold, tuple(problems)
+    )
 
 
 def other_block_count(asked: int | None, blocks: Blocks) -> list[str]:
