@@ -3,6 +3,19 @@ strict: true
 use_directory_urls: false
 theme:
   name: readthedocs
+  highlightjs: false  # it would load from the network
+  search_index_only: true
+hooks: [docs/theme/hooks.py]
+exclude_docs: |
+  theme/hooks.py
+  __pycache__
+extra_css: [theme/code.css, theme/site.css]
+extra_javascript: [theme/search.js]
+markdown_extensions:
+  - attr_list
+  - pymdownx.arithmatex: { generic: true, inline_syntax: [dollar], block_syntax: [dollar] }
+  - pymdownx.highlight
+  - pymdownx.superfences
 validation:
   omitted_files: warn
   unrecognized_links: warn
@@ -16,6 +29,8 @@ plugins:
             show_root_heading: true
             show_source: false
             heading_level: 3
+            separate_signature: true
+            line_length: 100
             filters: ["!^_"]
 nav:
   - index.md
@@ -23,4 +38,5 @@ nav:
   - Making a run: [sampling.md, importing.md, runs.md]
   - Analysing it: [response.md, reweighting.md, several-perturbations.md, exchange-weight.md, matsubara.md, theory.md, diagnostics.md, results.md, plots.md]
   - At scale: [command-line.md, batch.md, clusters.md]
-  - Reference: [validation.md, performance.md, limits.md, store-format.md, api.md, architecture.md]
+  - Notebooks: []  # filled by the hooks
+  - Reference: [validation.md, performance.md, limits.md, store-format.md, api.md, glossary.md, architecture.md, CONTRIBUTING.md]
