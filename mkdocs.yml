@@ -29,6 +29,7 @@ plugins:
             show_root_heading: true
             show_source: false
             heading_level: 3
+            docstring_options: { returns_multiple_items: false }
             separate_signature: true
             line_length: 100
             filters: ["!^_"]

@@ -1,4 +1,4 @@
-"""Hooks of mkdocs, for a site that needs no network: MathML, the examples' figures, the notebooks, a search."""
+"""Hooks of mkdocs, for a site that needs no network: maths, figures, notebooks and a search."""
 
 import contextlib
 import html
@@ -19,6 +19,14 @@ from pygments.formatters import HtmlFormatter
 ROOT = Path(__file__).parents[2]
 _EXAMPLE = re.compile(r"^```python\n(.*?)^```$", re.DOTALL | re.MULTILINE)
 _FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
+_MARKUP = re.compile(
+    r"(<(?:pre|code|math|style|script)\b.*?</(?:pre|code|math|style|script)>|<[^>]*>)", re.DOTALL
+)
+# The pages also read as plain text, so their prose writes χ^(m, n) and q_F.
+_SUPERSCRIPT, _SUBSCRIPT = (
+    re.compile(r"(?<=χ|₀)\^(\([^()]*\))"),
+    re.compile(r"(?<!\w)([qkωρχτN])_([A-Za-z]{1,3})\b"),
+)
 _LINK_OUT_OF_DOCS = re.compile(r"\]\(\.\./([^)#]+)")
 
 
@@ -54,9 +62,14 @@ def on_files(files, config):
 
 def on_page_content(content, **_):
     def mathml(formula):
-        return convert(html.unescape(formula[2]), display="block" if formula[1] == "div" else "inline")
+        text = convert(html.unescape(formula[2]), display="block" if formula[1] == "div" else "inline")
+        return re.sub(r"<mi>(cos|sin|exp|ln)</mi>", r'<mo lspace="0.17em" rspace="0">\1</mo>', text)
 
-    return _FORMULA.sub(mathml, content)
+    parts = _MARKUP.split(_FORMULA.sub(mathml, content))
+    parts[::2] = [
+        _SUBSCRIPT.sub(r"\1<sub>\2</sub>", _SUPERSCRIPT.sub(r"<sup>\1</sup>", text)) for text in parts[::2]
+    ]
+    return "".join(parts)
 
 
 def on_post_build(config):

@@ -17,7 +17,12 @@ _CURVE_POINTS = 80
 _LOOKS: dict[str, dict] = {
     "ideal": {"label": "ideal gas", "linestyle": ":"},
     "rpa": {"label": "RPA", "linestyle": "--"},
-    "ideal-finite": {"label": "ideal gas, same $N$ and $P$", "linestyle": "none", "marker": "1"},
+    "ideal-finite": {
+        "label": "ideal gas, same $N$ and $P$",
+        "linestyle": "none",
+        "marker": "1",
+        "markersize": 11,
+    },
 }
 Curves = dict[str, tuple[np.ndarray, np.ndarray]]
 

@@ -9,7 +9,7 @@ from ..results import system_of, units_of
 from ..system import ALL, System
 from ..units import unit_size
 
-_UNIT_SYMBOLS = {"angstrom": "Å", "hartree": "Ha"}
+_UNIT_SYMBOLS = {"angstrom": "Å", "hartree": "Ha", "rydberg": "Ry"}
 _SPINS = {"up": "↑", "down": "↓", ALL: "e"}
 LABELS = ("q", "k", "harmonic", "order", "measured", "perturbed", "perturbed1", "perturbed2", "perturbed3")
 _METHODS = {"response": "moments", "fit_response": "fit", "imaginary_time": "ITCF"}
@@ -84,8 +84,11 @@ def roles(system: System, measured: str, perturbed: str) -> str:
     return f"{species(system, measured)} measured, {species(system, perturbed)} perturbed"
 
 
-def conditions(system: System, slices: object) -> list[str]:
+def conditions(system: System, slices: object, energy: str = "hartree") -> list[str]:
     sizes = [f"$N$ = {system.particles}", "$P$ = " + ("∞" if slices == "inf" else plain(slices))]
+    if system.rs is None and energy != "hartree":
+        temperature = 1 / (system.beta * unit_size(energy, "temperature"))
+        return [f"$T$ = {temperature:.4g} {plain(energy)}", *sizes]
     if system.rs is None:
         return [f"$\\beta$ = {system.beta:.3g} Ha$^{{-1}}$", *sizes]
     ideal = ["ideal gas"] * (not any(member.charge for member in system.species))
@@ -108,7 +111,7 @@ def differences(results: Sequence[xr.Dataset]) -> list[str]:
 
 def _facts(result: xr.Dataset) -> list[str]:
     known = "system" in result.attrs and "slices" in result.attrs  # not so for a function of several systems
-    facts = conditions(system_of(result), result.attrs["slices"]) if known else []
+    facts = conditions(system_of(result), result.attrs["slices"], units_of(result)[1]) if known else []
     if "extrapolation" in result.attrs:
         facts.append(r"$\xi$-extrapolation")
     elif "xi" in result.coords:

@@ -1,11 +1,16 @@
 """Every `python` block of the README and the manual runs, page by page, with no warning about its numbers."""
 
 import re
+import shlex
 import shutil
 from pathlib import Path
 
 import matplotlib
 import pytest
+from click.testing import CliRunner
+from matplotlib import pyplot
+
+from rwresponse.cli import main
 
 ROOT = Path(__file__).parents[2]
 
@@ -14,7 +19,16 @@ def examples(page):
     return re.findall(r"^```python\n(.*?)^```$", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
 
 
-PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))] if examples(page)]
+MANUAL = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [page for page in MANUAL if examples(page)]
+
+
+@pytest.mark.parametrize("page", MANUAL, ids=lambda page: page.name)
+def test_no_python_block_escapes_the_tests(page):
+    fences = re.findall(
+        r"^[ \t>]*(?:```|~~~) *py.*", page.read_text(encoding="utf-8"), re.MULTILINE | re.IGNORECASE
+    )
+    assert set(fences) <= {"```python"}
 
 
 @pytest.mark.filterwarnings("error::rwresponse.ReliabilityWarning")
@@ -26,6 +40,18 @@ def test_examples_run(page, tmp_path, monkeypatch):
     namespace = {}
     for number, example in enumerate(examples(page), start=1):
         exec(compile(example, f"{page.name}, example {number}", "exec"), namespace)
+        pyplot.close("all")
+
+
+def test_the_commands_of_the_first_page_run(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "data_samples/imports", tmp_path / "data_samples/imports")
+    monkeypatch.chdir(tmp_path)
+    for line in re.findall(
+        r"^rwresponse (.*)", (ROOT / "docs/index.md").read_text(encoding="utf-8"), re.MULTILINE
+    ):
+        outcome = CliRunner().invoke(main, shlex.split(line))
+        assert outcome.exit_code == 0 and "Warning" not in outcome.output, outcome.output
+    assert (tmp_path / "response.png").is_file()
 
 
 def test_the_reference_lists_every_public_name():
