@@ -102,6 +102,17 @@ def test_each_replicate_is_fitted_on_the_nodes_without_a_sign(by_xi, key, name):
     assert found["mean_sign"] == direct["mean_sign"] and "degree 2" in found.attrs["extrapolation"]
 
 
+def test_a_result_with_forces_keeps_its_least_gain():
+    run = rw.theory.sample_ideal(FREE, slices=4, chains=4, draws=1000, seed=2)
+    source = rw.matsubara_response(run, Q, xi=NODES, forces=True)
+    found, exact = rw.extrapolate_xi(source), IdealGas(FREE, 4).matsubara_response(Q, range(3))
+    assert set(found.data_vars) == {*source.data_vars, "chi_truncation"} and found.forces_used.all()
+    assert (found.variance_gain <= source.variance_gain).all()
+    total = found.sel(TOTAL)
+    assert (abs(total.chi - exact) < 4 * total.chi_error + total.chi_truncation).all()
+    assert (total.chi_error < 0.05 * abs(exact)).all()
+
+
 def test_the_truncation_of_a_free_gas_is_its_exact_bias():
     triples = [(1, 0, 0), (3, 0, 0)]
     found, exact = point(built(ideal(triples), 0.02, triples)), ideal(triples, nodes=[-1])[0]

@@ -16,7 +16,6 @@ from tests.validation.test_electron_gas import TOTAL, deviations
 
 # (rs, N): the draws in each of four chains, the seed and the exchange weight. All have θ = 1 and P = 50.
 RUNS = {(3.23, 66): (16_000, 66, 0.5), (3.23, 34): (16_000, 34, 1.0), (10, 34): (5000, 1034, 1.0)}
-FORCES = {}
 # G at rs = 3.23, θ = 1 and q/q_F = 0.5, 0.6, …, 2.1 from the neural net of Dornheim et al.,
 # J. Chem. Phys. 151, 194104 (2019), which is good to about 0.01.
 NET = [0.079, 0.114, 0.156, 0.199, 0.245, 0.302, 0.360, 0.417, 0.476, 0.542, 0.607, 0.672, 0.737,
@@ -46,7 +45,7 @@ def show(result, name):
 def test_the_local_field_correction_of_66_electrons(tmp_path):
     start = time.process_time()
     run = long_run(3.23, 66, tmp_path)
-    by_xi = rw.response(run, rw.wavevectors(run.system, 2.05), 1, 1, xi="auto", **FORCES)
+    by_xi = rw.response(run, rw.wavevectors(run.system, 2.05), 1, 1, xi="auto", forces=True)
     field = rw.local_field_correction(rw.extrapolate_xi(by_xi))
     print(f"\n{time.process_time() - start:.0f} s of CPU time, with any sampling")
     show(field, "G")
@@ -59,7 +58,7 @@ def test_the_local_field_correction_of_66_electrons(tmp_path):
 def test_the_quadratic_response_of_34_electrons(tmp_path):
     run = long_run(3.23, 34, tmp_path)
     nodes = [-1, *np.linspace(0, 1, 9)]
-    by_xi = rw.response(run, rw.wavevectors(run.system, 2.6), 2, 2, perturbed="all", xi=nodes, **FORCES)
+    by_xi = rw.response(run, rw.wavevectors(run.system, 2.6), 2, 2, perturbed="all", xi=nodes, forces=True)
     where = {**TOTAL, "harmonic": 2, "order": 2}
     limit, direct = rw.extrapolate_xi(by_xi).sel(where), by_xi.sel(where).sel(xi=-1)
     print(f"\nχ^(2,2) of 34 electrons, whose mean sign is {direct.mean_sign.item():.3f}")
@@ -74,8 +73,8 @@ def test_the_published_matsubara_row(tmp_path):
     run = long_run(10, 34, tmp_path)
     gas, q = run.system, (4, 1, 1)
     requests = {
-        "dynamic": partial(rw.matsubara_response, q=q, frequencies=range(26), **FORCES),
-        "itcf": partial(rw.imaginary_time, q=q, harmonics=1, **FORCES),
+        "dynamic": partial(rw.matsubara_response, q=q, frequencies=range(26), forces=True),
+        "itcf": partial(rw.imaginary_time, q=q, harmonics=1, forces=True),
     }
     found = rw.analyze(run, requests)
     scale = -gas.volume / (gas.particles * gas.beta)

@@ -11,7 +11,6 @@ pytestmark = pytest.mark.filterwarnings("ignore::rwresponse.ReliabilityWarning")
 LOWEST_COVERAGE = 0.88
 # The points of one run are correlated, so fewer than this say little about a rate.
 FEWEST_POINTS = 100
-FORCES = [False]
 ENTRIES = {
     "perturbed": xr.DataArray(["all", "up", "up"], dims="entry"),
     "measured": xr.DataArray(["all", "up", "down"], dims="entry"),
@@ -19,8 +18,7 @@ ENTRIES = {
 
 
 def analysed(run, q, forces, xi):
-    options = {"forces": True} if forces else {}
-    return rw.response(run, q, harmonics=(1, 2), max_order=3, xi=xi, **options)
+    return rw.response(run, q, harmonics=(1, 2), max_order=3, xi=xi, forces=forces)
 
 
 def exact_values(gas, slices, q, like):
@@ -51,9 +49,9 @@ def judge(label, limits, truth, truth_error=0.0):
     return float(linear.reliable.mean())
 
 
-@pytest.mark.parametrize("forces", FORCES)
+@pytest.mark.parametrize("forces", [False, True])
 @pytest.mark.parametrize(("runs", "draws"), [(12, 4000), (4, 40_000)])
-@pytest.mark.parametrize(("theta", "n"), [(0.5, 14), (0.75, 14), (1, 14), (1, 34), (2, 34)])
+@pytest.mark.parametrize(("theta", "n"), [(0.5, 14), (0.75, 14), (1, 14), (1, 34), (2, 14)])
 def test_free_gases(theta, n, runs, draws, forces):
     gas = rw.electron_gas(3.23, theta, n, interacting=False)
     q, limits = rw.wavevectors(gas, 2.6 if n == 14 else 2.1), []
@@ -64,17 +62,17 @@ def test_free_gases(theta, n, runs, draws, forces):
     passed = judge(label, limits, exact_values(gas, 4, q, limits[0].chi))
     if theta >= 1 and not forces:
         assert passed > 0.5
-    if (theta, n) == (1, 34):  # off by 94%
+    if (theta, n) == (1, 34):  # the fit doubles the ideal value
         assert not any(limit.reliable.sel(q=0, harmonic=1, order=3).any() for limit in limits)
 
 
-@pytest.mark.parametrize(("rs", "theta", "n"), [(3.23, 1, 14), (2, 1, 14), (10, 0.5, 14), (3.23, 0.5, 8)])
+@pytest.mark.parametrize(("rs", "theta", "n"), [(2, 2, 14), (3.23, 1, 14), (5, 0.75, 10), (10, 0.5, 6)])
 def test_interacting_gases_against_their_sign(rs, theta, n, tmp_path):
     gas = rw.electron_gas(rs, theta, n)
     run = rw.sample(gas, tmp_path / "run.zarr", slices=12, chains=12, draws=8000, seed=n, packed=True)
     q = rw.wavevectors(gas, 2.6)
-    truth = analysed(run, q, FORCES[-1], None)
-    for forces in FORCES:
+    truth = analysed(run, q, True, None)
+    for forces in (False, True):
         limits = [
             rw.extrapolate_xi(analysed(run.isel(chain=[c]), q, forces, "auto")) for c in range(run.chains)
         ]
