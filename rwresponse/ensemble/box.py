@@ -10,7 +10,7 @@ from ..system import System
 from ..units import ANGSTROM
 
 _BINS = 200
-_WIDTHS = np.arange(2, 121)
+_WIDTHS = np.arange(2, 101)
 _WINDOW = 10
 _LEAST_CONTRAST, _SIGNIFICANCE = 0.6, 6.5
 

@@ -157,9 +157,8 @@ def _likely_cause(
         (other.mass < member.mass) == (ratio > 1) and other.mass != member.mass for other in system.species
     ):
         causes.insert(0, "the order of the species")
-    last = (
-        "the order of the slices"
-        if ratio > 1
-        else "whether so few slices resolve the binding" * (slices <= 3)
-    )
-    return f"Check {', '.join(causes)}" + f", and {last}" * bool(last)
+    if ratio > 1:
+        causes.append("the order of the slices")
+    elif slices <= 3:
+        causes.append("whether so few slices resolve the binding")
+    return f"Check {', '.join(causes[:-1])} and {causes[-1]}"

@@ -52,7 +52,9 @@ def test_sign_compatible_with_zero():
 
 
 def test_blocks_shorter_than_the_autocorrelation():
-    assert "too short for the autocorrelation" in only_warning(rw.response, classical_run(repeat=125), Q)[1]
+    result, message = only_warning(rw.response, classical_run(draws=8000, repeat=250), Q, max_order=1)
+    assert "too short for the autocorrelation" in message
+    assert result["enough_samples"].any() and not result["reliable"].any()
 
 
 def test_a_mild_autocorrelation_is_measured_and_widens_the_errors():
@@ -67,7 +69,8 @@ def test_chains_that_disagree():
         positions[2, :, :, 1] = positions[2, :, :, 0] + 0.1
 
     run = classical_run(edit=stick_together)
-    assert "chains disagree" in only_warning(rw.response, run, Q)[1]
+    result, message = only_warning(rw.response, run, Q)
+    assert "chains disagree" in message and result["enough_samples"].any() and not result["reliable"].any()
     assert rw.diagnose(run)["chains_agree"].values.tolist() == [True, False]
 
 
