@@ -148,12 +148,12 @@ def cycle_led_by(successor: np.ndarray, particle: int) -> int:
 def shift_cycles(model: Model, walker: Walker, rng: Generator, species: int) -> None:
     """Try to translate each exchange cycle as a whole."""
     beads, spare, start = walker.beads, walker.spare, np.int64(0)
-    reach = 2 * walker.tuning[species, SHIFT] * LEVELS
+    span = 2 * walker.tuning[species, SHIFT] * LEVELS
     for leader in range(model.first[species], model.first[species + 1]):
         length = cycle_led_by(walker.successor, leader)
         if length == 0:
             continue
-        shift = (reach * (rng.random() - 0.5), reach * (rng.random() - 0.5), reach * (rng.random() - 0.5))
+        shift = (span * (rng.random() - 0.5), span * (rng.random() - 0.5), span * (rng.random() - 0.5))
         cost, member = 0.0, leader
         for _ in range(length):
             for axis in range(3):

@@ -14,7 +14,7 @@ MOVE_NAMES = ("bridge", "shift", "swap")
 class Walker(NamedTuple):
     beads: np.ndarray  # (particle, axis, padded slice)
     successor: np.ndarray  # the particle whose first slice follows each particle's last
-    tuning: np.ndarray  # (species, move): links in a bridge, reach of a shift in edges, swaps tried a window
+    tuning: np.ndarray  # (species, move): links in a bridge, length of a shift in edges, swaps tried a window
     tally: np.ndarray  # (move, species, [tried, accepted])
     # Scratch space, which carries nothing from one sweep to the next.
     spare: np.ndarray

@@ -97,8 +97,8 @@ def _fit_tile(
         most = min(len(powers), size - 1, int(np.sum(steps > 1e-9)))
         if not len(rows) or most < settings.min_terms:
             continue
-        reach = abs(amplitudes[size - 1])
-        design = (amplitudes[:size, None] / reach) ** powers[:most] / errors[rows, :size, None]
+        largest = abs(amplitudes[size - 1])
+        design = (amplitudes[:size, None] / largest) ** powers[:most] / errors[rows, :size, None]
         basis, triangle = np.linalg.qr(design)
         weighted = curves[:, rows, :size] / errors[rows, :size]
         rounds = _noise_averaged_chi_squared(basis, weighted[0], noise[:, :size])
@@ -107,7 +107,7 @@ def _fit_tile(
         projections = np.einsum("cat,rca->ctr", basis, weighted)
         following = projections[..., :1] * (np.arange(most) == terms[:, None])[..., None]
         coefficients, shifts = (
-            np.linalg.solve(triangle, part) / reach ** powers[:most, None]
+            np.linalg.solve(triangle, part) / largest ** powers[:most, None]
             for part in (projections * kept[..., None], following)
         )
         # Where even the full polynomial misses the data, the range is too wide: try one point fewer.
@@ -118,7 +118,7 @@ def _fit_tile(
             2, 0, 1
         )
         fit.truncation[done, :most] = shifts[fits, :, 0]
-        fit.terms[done], fit.amplitude_max[done] = terms[fits], reach
+        fit.terms[done], fit.amplitude_max[done] = terms[fits], largest
         fit.reduced_chi_squared[done, :most] = rounds[fits]
     return fit
 

@@ -141,8 +141,8 @@ class _Cycles:
             raise InputError(
                 "the thermal wavelength is over 10⁴ box lengths: check beta, the masses and the box"
             )
-        reach = math.ceil(_GAUSSIAN_REACH * width)
-        images = np.arange(-reach, reach + 1)
+        largest = math.ceil(_GAUSSIAN_REACH * width)
+        images = np.arange(-largest, largest + 1)
         return images, -0.5 * (images / width) ** 2
 
     def _log_trace(self, length: int) -> float:

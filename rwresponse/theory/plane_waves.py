@@ -34,14 +34,14 @@ class PlaneWaves:
 
     def within(self, highest: float) -> np.ndarray:
         """Every state with βK ≤ `highest`."""
-        reach = [int(math.sqrt(highest / self._unit) * edge / self.box[0]) + 1 for edge in self.box]
-        if math.prod(2 * n + 1 for n in reach) > 2 * MAX_STATES:
+        largest = [int(math.sqrt(highest / self._unit) * edge / self.box[0]) + 1 for edge in self.box]
+        if math.prod(2 * n + 1 for n in largest) > 2 * MAX_STATES:
             raise InputError(
                 f"the exact ideal gas of mass {self.mass:g} needs more than the limit of {MAX_STATES:,} "
                 "plane waves: its thermal wavelength is far shorter than the box"
             )
         grid = np.stack(
-            np.meshgrid(*(np.arange(-n, n + 1, dtype=np.int32) for n in reach), indexing="ij"), -1
+            np.meshgrid(*(np.arange(-n, n + 1, dtype=np.int32) for n in largest), indexing="ij"), -1
         )
         states = grid.reshape(-1, 3)
         return states[self.exponents(states) <= highest].astype(np.int64)
@@ -59,10 +59,10 @@ class PlaneWaves:
             raise InputError(f"β·E_F is {level:.3g}, past the exact ideal gas's limit of {MAX_DEGENERACY}")
         return level
 
-    def cutoff_above(self, level: float, reach: float) -> float:
-        """`level + reach`, or more if that is needed to take in a further shell of states."""
+    def cutoff_above(self, level: float, margin: float) -> float:
+        """`level + margin`, or more if that is needed to take in a further shell of states."""
         shortest_step = math.sqrt(self._unit) * self.box[0] / max(self.box)
-        return max(level + reach, (math.sqrt(level) + 1.01 * shortest_step) ** 2)
+        return max(level + margin, (math.sqrt(level) + 1.01 * shortest_step) ** 2)
 
     @cached_property
     def cutoff(self) -> float:

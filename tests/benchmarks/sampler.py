@@ -13,9 +13,6 @@ from rwresponse.sampler import sample
 from rwresponse.system import electron_gas
 from tests.sampler.measures import mode
 
-# An independent numba implementation, at N = 14 and P = 50, was reported to make 5,000 sweeps a second on one
-# core, with an autocorrelation time of about two sweeps, before storage. It is not run here.
-TARGET = 5000 / 2
 SWEEPS_PER_DRAW = 2
 BLOCK = 25
 
@@ -49,14 +46,13 @@ def measure(path, rs, n, slices, draws):
             modes = np.array([mode(data["positions"].values, system, n, species) for n in length * np.eye(3)])
             series[f"|ρ_{length}|² {species}"] = np.abs(modes) ** 2
     times = {name: draws_per_independent_sample(values) for name, values in series.items()}
-    energy = times.pop("energy")  # the target speaks of the sign and the modes
+    energy = times.pop("energy")  # the response depends on the sign and the modes
     slowest = max(times, key=times.get)
     rate = draws / max(times[slowest], 1) / seconds
-    ratio = f" = {rate / TARGET:.1f} × target" if (n, slices) == (14, 50) else ""
     print(
         f"rs = {rs}, N = {n}, P = {slices}: {draws * SWEEPS_PER_DRAW / seconds:,.0f} sweeps/s; energy "
         f"takes {energy:.2f} draws, sign and modes (slowest: {slowest}) {times[slowest]:.2f}; "
-        f"{rate:,.0f} independent samples/s{ratio}"
+        f"{rate:,.0f} independent samples/s"
     )
 
 
@@ -72,7 +68,6 @@ def main():
         cold, cached = first_call_seconds(folder), first_call_seconds(folder)
         print(f"first call: {cold:.1f} CPU seconds with compiling, {cached:.1f} from the cache")
         sample(electron_gas(10, 4, 2), folder / "warm.zarr", slices=4, chains=1, draws=100, seed=1)
-        print(f"target: {TARGET:,.0f} independent samples per CPU second at N = 14, P = 50")
         for index, case in enumerate([(10, 14, 50, 20_000), (3.23, 14, 50, 20_000)]):
             measure(folder / f"run{index}.zarr", *case)
 
