@@ -66,13 +66,14 @@ rwresponse analyze run.zarr -a response -a fit -a G --q-max 3
 @click.option("--units", metavar="angstrom,eV", help="Print and save in these units, not bohr and hartree.")
 @click.option("--rows", type=click.IntRange(0), default=20, help="The most rows that a table shows.")
 @click.option("--checkpoint", metavar="FILE", help="Keep the block sums here, to continue after a kill.")
+@click.option("--trusted", metavar="links,sign|all", help="The run is right as it is: skip these checks.")
 @SKIP_DAMAGED
 @STORAGE_OPTIONS
 @compute_options
 @compilation_cache()
 def command(stores: tuple[str, ...], asked: tuple[str, ...], output: str | None, **options: Any) -> None:
     from ..jobs.evaluation import evaluate, trimmed
-    from ..jobs.job import Selection
+    from ..jobs.job import Selection, trusted_checks
     from ..jobs.requests import parse_requests
     from ..reduction import Compute
     from ..results import convert_units, save_result
@@ -80,7 +81,9 @@ def command(stores: tuple[str, ...], asked: tuple[str, ...], output: str | None,
 
     units = _units(options["units"])
     compute = Compute(checkpoint=options["checkpoint"], **compute_settings(options))
-    selection = Selection(*(options[key] for key in ("chains", "draws", "skip_damaged", "storage_options")))
+    trusted = trusted_checks(options["trusted"].split(",") if options["trusted"] else False)
+    chosen = {key: options[key] for key in ("chains", "draws", "skip_damaged", "storage_options")}
+    selection = Selection(**chosen, trusted=trusted)
     run = selection.open(list(stores))
     options["perturbed"] = [notation.joint_perturbation(p, run.system.labels) for p in options["perturbed"]]
     tables = notation.analysis_tables(asked or ["response"], given(options, *_SHARED), options["set"])

@@ -1,5 +1,6 @@
 """Extrapolation to infinitely many slices, over independent runs."""
 
+import functools
 import itertools
 import warnings
 from collections.abc import Iterable
@@ -24,7 +25,15 @@ from .combining import (
 from .selection import CONTINUOUS, slices_of
 
 MAX_RUNS = 100
-_SETTINGS_THAT_CHANGE_VALUES = ("kind", "method", "rule", "perturbation", "finite_size", "finite_slices")
+_SETTINGS_THAT_CHANGE_VALUES = (
+    "kind",
+    "method",
+    "rule",
+    "perturbation",
+    "finite_size",
+    "finite_slices",
+    "xi_degree",
+)
 _IMPLAUSIBLE = 1e-4
 
 
@@ -40,7 +49,7 @@ def extrapolate_slices(results: Iterable[xr.Dataset]) -> xr.Dataset:
         It has two degrees of freedom fewer than there are runs. A point that is NaN in any run is NaN.
         The dimensions and units are those of the results. `reliable` is False where it is in any run or
         where the misfit rules out the P⁻² law, and everywhere if the runs share draws. The attribute
-        `warnings` holds those of every run.
+        `warnings` holds those of every run. An extrapolation in ξ keeps its largest `x_truncation`.
 
     Examples:
         >>> gas = rw.System(box=8.0, beta=1.0, species=[rw.Species("a", 2, statistics="bose")])
@@ -65,6 +74,9 @@ def extrapolate_slices(results: Iterable[xr.Dataset]) -> xr.Dataset:
     for name in names:
         limit, slope, misfit = _fit(runs, name, steps)
         variables |= {**estimates(name, limit), **estimates(f"c_{name}", slope), f"misfit_{name}": misfit}
+        bias = f"{name}_truncation"
+        if "xi_degree" in first.attrs and all(bias in run for run in runs):
+            variables[bias] = functools.reduce(np.maximum, (run[bias] for run in runs))
         bent = _implausible(misfit, runs)
         ruled_out += int(bent.sum())
         shares_a_flag = [dim for dim in bent.dims if "reliable" in first and dim not in usable.dims]
@@ -166,6 +178,8 @@ def _require_comparable(first: xr.Dataset, other: xr.Dataset) -> None:
     both = f"the results at P = {slices_of(first)} and {slices_of(other)}"
     if system_of(first) != system_of(other):
         raise InputError(f"{both} are of different systems")
+    if len({run.attrs.get("channel", "density") for run in (first, other)}) > 1:
+        raise InputError(f"{both} differ in channel: one is of the density, and one of the spin")
     for key in _SETTINGS_THAT_CHANGE_VALUES:
         if first.attrs.get(key) != other.attrs.get(key):
             raise InputError(f"{both} differ in {key}: {first.attrs.get(key)} and {other.attrs.get(key)}")

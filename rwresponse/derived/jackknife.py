@@ -116,10 +116,10 @@ class _View:
 
     def shifted(self, rng: np.random.Generator) -> xr.Dataset:
         """The full sample with each unreliable value moved a little, by amounts that cannot cancel."""
-        flag = self._fixed.get("reliable", xr.DataArray(True)).astype(bool)
+        common = self._fixed.get("reliable", xr.DataArray(True))
         moved = {}
         for name, values in self._replicates.items():
-            value = values[0]
+            value, flag = values[0], self._fixed.get(f"{name}_reliable", common).astype(bool)
             # A flag with more dimensions, such as that of χ beside F(q, τ), holds the run's doubts for all.
             trusted = flag.any([dim for dim in flag.dims if dim not in value.dims]).variable
             spread = np.nan_to_num(np.ptp(values.values, axis=0), posinf=0)

@@ -11,12 +11,13 @@ from ..reduction import Compute
 from ..runs import Run, open_run
 from ..runs.blocks import MAX_BLOCKS
 from ..runs.reader import is_url
+from ..runs.run import CHECKS
 from .requests import Request, parse_requests
 from .toml_tables import as_flag, as_table, as_text, as_texts, located, read_toml, with_keys
 
 _KEYS = (
     *("stores", "output", "format", "pool", "chains", "draws", "blocks", "skip_damaged"),
-    *("storage_options", "compute", "analyses"),
+    *("trusted", "storage_options", "compute", "analyses"),
 )
 
 
@@ -28,9 +29,11 @@ class Selection:
     draws: slice | None = None
     skip_damaged: bool = False
     storage_options: dict[str, Any] | None = field(default=None, repr=False)
+    trusted: tuple[str, ...] = ()
 
     def open(self, locations: list[str]) -> Run:
         run = open_run(locations, skip_damaged=self.skip_damaged, storage_options=self.storage_options)
+        run = run.trusted(*self.trusted) if self.trusted else run
         return run if self.chains is None and self.draws is None else run.isel(self.chains, self.draws)
 
 
@@ -100,7 +103,15 @@ def _selection(table: dict[str, Any]) -> Selection:
         draws,
         as_flag("skip_damaged", table.get("skip_damaged", False)),
         as_table("storage_options", table.get("storage_options", {})) or None,
+        trusted_checks(table.get("trusted", False)),
     )
+
+
+def trusted_checks(value: object) -> tuple[str, ...]:
+    """True or "all" waives every check of the paths, and names waive those."""
+    names = ("all",) * value if isinstance(value, bool) else as_texts("trusted", value) if value != [] else ()
+    chosen = {one_of("trusted", name, (*CHECKS, "all")) for name in names}
+    return tuple(name for name in CHECKS if chosen & {name, "all"})
 
 
 def _compute(value: object) -> Compute:

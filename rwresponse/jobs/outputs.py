@@ -112,6 +112,7 @@ class Outputs:
 
     def _fingerprint(self, name: str, settings: dict[str, Any]) -> str:
         inputs = [self._digest, self._job.blocks, settings, sorted(self._job.requests[name].drop)]
+        inputs += self._job.selection.trusted
         return hashlib.sha256(_canonical(inputs).encode()).hexdigest()[:32]
 
     def _is_up_to_date(self, name: str, result: xr.Dataset) -> bool:

@@ -51,8 +51,11 @@ class Doubts:
         found = [*self.found, *[("pinning", _PINNED)] * (self.pinned and takes_phases)]
         if not found:
             return []
-        checks = ", ".join(dict.fromkeys(repr(check) for check, _ in found))
-        advice = f"No value is `reliable`. If the run is right as it is, analyse run.trusted({checks})."
+        checks = dict.fromkeys(check for check, _ in found)
+        advice = (
+            f"No value is `reliable`. If the run is right as it is, analyse "
+            f"run.trusted({', '.join(map(repr, checks))}), or pass --trusted {','.join(checks)}."
+        )
         return [*dict.fromkeys(_sentence(text) for _, text in found), advice]
 
 

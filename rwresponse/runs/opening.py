@@ -32,6 +32,17 @@ def open_run(
             different systems, and the same chain twice, are refused.
         skip_damaged: Read every chunk once, and leave out the draws of the damaged ones, with a warning.
         storage_options: Passed to fsspec for URLs, such as `{"endpoint_url": ...}`.
+
+    Returns:
+        The run. Its paths, in bohr, are read chunk by chunk when an analysis asks.
+
+    Examples:
+        >>> gas = rw.System(box=8.0, beta=1.0, species=[rw.Species("a", 2, statistics="boltzmann")])
+        >>> for seed in (1, 2):
+        ...     with rw.RunWriter(f"seed{seed}.zarr", gas, slices=1) as writer:
+        ...         writer.append(np.random.default_rng(seed).uniform(0, 8, (10, 1, 2, 3)))
+        >>> rw.open_run("seed*.zarr").draws
+        (10, 10)
     """
     stores = [StoreReader(location, storage_options) for location in find_stores(path, storage_options)]
     chains: list[Chain] = []

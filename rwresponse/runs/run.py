@@ -28,6 +28,14 @@ class Run:
     Attributes:
         system: What was simulated.
         slices: The number P of imaginary-time slices.
+
+    Examples:
+        >>> gas = rw.electron_gas(rs=3, theta=1, n=4, interacting=False)
+        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=2, draws=50, seed=1)
+        >>> run.chains, run.draws, run.slices
+        (2, (50, 50), 8)
+        >>> run.isel(chain=1, draw=slice(10, None)).to_dataset().positions.shape
+        (1, 40, 8, 4, 3)
     """
 
     def __init__(self, system: System, slices: int, members: Sequence[Chain]) -> None:
@@ -48,6 +56,16 @@ class Run:
             sign: Shape (chain, draw): ±1, or any real weight. Leave it out only if every weight is 1.
             permutation: Shape (chain, draw, particle): for each particle, the one of its own species whose
                 first slice follows its last. It may be lazy too.
+
+        Returns:
+            A run that reads the arrays when an analysis asks. Each analysis checks that the paths fit the
+            system, and if not, warns and clears `reliable`; see `trusted`.
+
+        Examples:
+            >>> gas = rw.System(box=8.0, beta=1.0, species=[rw.Species("a", 2, statistics="boltzmann")])
+            >>> positions = np.random.default_rng(1).uniform(0, 8, (1, 100, 1, 2, 3))
+            >>> rw.Run.from_arrays(positions, gas).draws
+            (100,)
         """
         if not isinstance(system, System):
             raise InputError(f"system must be a System, not {type(system).__name__}")

@@ -78,6 +78,11 @@ def test_points_that_break_the_law_or_are_missing_are_marked():
     assert not limit.reliable.any()
 
 
+def test_an_extrapolation_in_xi_keeps_the_size_of_its_bias():
+    runs = [run(P, xi_degree=2).assign(chi_truncation=lambda r, P=P: abs(r.chi) * 0 + P) for P in (10, 20)]
+    assert (extrapolate_slices(runs).chi_truncation == 20).all()
+
+
 def test_values_without_errors_are_fitted_with_equal_weights():
     limit = extrapolate_slices([run(P, 0.0, 0.0) for P in (10, 20, 40)])
     assert (limit.chi == 0).all() and (limit.chi_error == 0).all() and limit.reliable.all()
@@ -95,6 +100,8 @@ def test_values_without_errors_are_fitted_with_equal_weights():
         (lambda: [run(10), run(20).isel(q=[0])], "same grid"),
         (lambda: [run(10), local_field_correction(run(20))], "differ in kind"),
         (lambda: [local_field_correction(run(P), finite_size=P == 10) for P in (10, 20)], "finite_size"),
+        (lambda: [run(10), run(20, channel="spin")], "differ in channel"),
+        (lambda: [run(10), run(20, xi_degree=2)], "differ in xi_degree"),
         (lambda: [run(10), extrapolate_slices([run(20), run(30)])], "already"),
         (lambda: [run(P).drop_vars("chi") for P in (10, 20)], "nothing to extrapolate"),
     ],

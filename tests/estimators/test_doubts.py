@@ -13,7 +13,7 @@ import rwresponse as rw
 from rwresponse.reduction import checkpoint
 from rwresponse.runs.sign import mean_sign
 from tests.ensemble.paths import arrays_of
-from tests.jobs.support import SYSTEM, Q, arrays, chi_of
+from tests.jobs.support import SYSTEM, Q, arrays, chi_of, cli, write_job
 
 PATHS, SIGN = arrays()
 TOO_COLD = replace(SYSTEM, beta=3 * SYSTEM.beta)
@@ -74,6 +74,18 @@ def test_a_run_can_be_declared_right(tmp_path):
     doubted("squared links", linear, WRONG.trusted("sign", "draws"))
     with pytest.raises(rw.InputError, match="homogeneity"):
         WRONG.trusted("link")
+
+
+def test_commands_and_jobs_can_declare_it_too(tmp_path):
+    written(tmp_path / "run.zarr", system=TOO_COLD)
+    cli(
+        "analyze", tmp_path / "run.zarr", "--q", "1,0,0", "--trusted", "sign,links", "-o", tmp_path / "chi.nc"
+    )
+    assert rw.load_result(tmp_path / "chi.nc").attrs["trusted"] == "links sign"
+    assert "homogeneity" in cli("analyze", tmp_path / "run.zarr", "--trusted", "box", code=1)
+    for line in ("", "trusted = true"):  # a saved result is out of date once the job trusts the run
+        cli("batch", write_job(tmp_path, f'stores = "run.zarr"\n{line}'))
+        assert rw.load_result(tmp_path / "results/run/chi.nc")["reliable"].any() == bool(line)
 
 
 def test_a_copy_that_was_continued_in_a_second_store(tmp_path):
