@@ -1,6 +1,8 @@
 """How often 95% intervals cover the exact value, over many runs. Run with -s to see the figures."""
 
+import re
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -45,6 +47,34 @@ CASES = {
 }
 
 
+def quoted(case):
+    """The row of the manual's table."""
+    manual = (Path(__file__).parents[2] / "docs/validation.md").read_text(encoding="utf-8")
+    cells = re.search(rf"^\| {case} \|(.*)\|$", manual, re.MULTILINE)[1].split("|")
+    routes = ("response", "fit, plain", "fit, averaged", "fit, averaged, min_terms=3")
+    return {r: np.array(re.findall(r"\d+", cell), float) / 100 for r, cell in zip(routes, cells, strict=True)}
+
+
+def assert_share(found, expected, count, label):
+    """Within four binomial errors, and one run, of a rounded figure."""
+    count, chance = np.maximum(count, 1), np.clip(expected, 0.01, 0.99)
+    allowed = 4 * np.sqrt(chance * (1 - chance) / count) + 1 / count + 0.005
+    assert np.all(np.abs(found - expected) <= allowed), (label, found, expected)
+
+
+def assert_what_the_text_says(case, scores):
+    correlated = "autocorrelated" in case
+    if "sampler" not in case:
+        resolved = np.isfinite(scores["fit, plain"]).mean(axis=0)[1:]
+        assert_share(resolved, np.array([0.05, 0.77] if correlated else [0.85, 1.0]), RUNS, "resolved")
+    passed = np.array(scores["fit, averaged, if reliable"])[:, 2]
+    passed = passed[np.isfinite(passed)]
+    if case in ("1 chain", "1 autocorrelated chain"):
+        assert_share(len(passed) / RUNS, 0.0 if correlated else 0.38, RUNS, "passed")
+    if len(passed) >= 30:
+        assert_share(np.mean(abs(passed) < 1.96), 0.92, len(passed), "covered if reliable")
+
+
 @pytest.mark.filterwarnings("ignore::rwresponse.ReliabilityWarning")
 @pytest.mark.parametrize("case", CASES)
 def test_coverage(case, tmp_path):
@@ -79,6 +109,9 @@ def test_coverage(case, tmp_path):
         print(
             f"  {route:28}", *(f"{c:6.1%} ({r / RUNS:4.0%})" for c, r in zip(covered, resolved, strict=True))
         )
+        if route in quoted(case):
+            assert_share(covered, quoted(case)[route], resolved, route)
+    assert_what_the_text_says(case, scores)
     coverage = np.mean(np.abs(scores["response"]) < 1.96, axis=0)
     assert ((coverage >= 0.90) & (coverage <= 0.98)).all()
-    assert warned <= 0.02 * RUNS
+    assert warned <= 0.01 * RUNS

@@ -70,9 +70,9 @@ def deviations(label, value, error, other, other_error, limit=4.0):
     return z
 
 
-def assert_agree(label, first, second, name):
-    """Two estimates from the same draws, against their combined error as Svensson et al. compare them."""
-    return deviations(label, first[name], first[f"{name}_error"], second[name], second[f"{name}_error"])
+def assert_agree(label, first, second, name, limit):
+    """Two estimates from the same draws share their noise, so `limit` is a fraction of their combined error."""
+    deviations(label, first[name], first[f"{name}_error"], second[name], second[f"{name}_error"], limit)
 
 
 @pytest.mark.parametrize(
@@ -86,7 +86,9 @@ def test_the_local_field_correction(sampled, rs, n, draws, q_max, table, largest
     found, shells = rw.local_field_correction(chi), (q**2).sum(axis=1)
     assert set(shells) == set(table)
     published = np.array([table[shell] for shell in shells]).T
-    deviations(f"G at rs = {rs}", found["G"], found["G_error"], *published)
+    z = deviations(f"G at rs = {rs}", found["G"], found["G_error"], *published)
+    assert len(z) == {10: 39, 3: 11}[rs] and np.sqrt(np.mean(z**2)) < 1 + 4 / np.sqrt(2 * len(z))
+    assert found["G_error"].min() == pytest.approx({10: 0.0015, 3: 0.013}[rs], rel=0.5)
     print(f"errors from {found['G_error'].values.min():.2g} to {found['G_error'].values.max():.2g}")
     assert found["G_error"].max() < largest_error
     if rs == 10:  # without the finite-P correction the comparison must fail
@@ -106,25 +108,26 @@ def test_coefficients_by_three_routes(sampled, rs):
         deviations(f"rs = {rs}, {list(where.values())}", ours["chi"], ours["chi_error"], value, error)
         assert ours["chi_error"][-1] < 0.04 * order**2 * abs(value[-1])
         if order == harmonic:
-            assert_agree("    the imaginary-time route", ours, found["imaginary_time"].sel(where), "chi")
+            assert_agree("    the imaginary-time route", ours, found["imaginary_time"].sel(where), "chi", 0.6)
         resolved = fitted.sel(where).dropna("q", subset=["chi"])
         assert 2 in resolved["q"]
-        assert_agree("    the fit", ours.sel(q=resolved["q"]), resolved, "chi")
+        assert_agree("    the fit", ours.sel(q=resolved["q"]), resolved, "chi", 0.3)
 
 
 def test_the_quadratic_methods_agree_over_all_pairs(sampled):
     run = main_run(sampled, 3.23).isel(draw=slice(7500))
     pairs = rw.wavevector_pairs(run.system, 3.2)
-    assert len(pairs) >= 634
+    assert len(pairs) == 813
     methods = ("cumulant", "reweight", "itcf")
     requests = {m: partial(rw.quadratic_response, pairs=pairs, method=m, perturbed="all") for m in methods}
     found = {m: result.sel(measured="all").squeeze() for m, result in rw.analyze(run, requests).items()}
     assert all(result["reliable"].all() for result in found.values())
     for first, second in itertools.combinations(methods, 2):
-        assert_agree(f"{first} and {second}", found[first], found[second], "chi2")
+        limit = 1.1 if second == "itcf" else 0.25
+        assert_agree(f"{first} and {second}", found[first], found[second], "chi2", limit)
     relative = float((found["cumulant"]["chi2_error"] / abs(found["cumulant"]["chi2"])).median())
     print(f"median relative error {relative:.3f}")
-    assert relative < 0.05
+    assert 0.01 < relative < 0.02
 
 
 def test_cross_species_terms_of_a_partly_polarised_gas(sampled):
@@ -146,7 +149,7 @@ def test_cross_species_terms_of_a_partly_polarised_gas(sampled):
     spins = ["up", "down"]
     sources = {"chi2": (2, 2, 1), "chi3": (3, 3, 1), "chi3_first_harmonic": (1, 3, 3)}
     for name, (harmonic, order, orderings) in sources.items():
-        assert_agree(f"{name} by both methods", found["cumulant"], found["reweight"], name)
+        assert_agree(f"{name} by both methods", found["cumulant"], found["reweight"], name, 0.03)
         species = ["measured", *(f"perturbed{leg + 1}" for leg in range(order))]
         total = found["total"].sel(TOTAL).sel(harmonic=harmonic, order=order)
         summed = found["reweight"][name].sel(dict.fromkeys(species, spins)).sum(species)
