@@ -11,7 +11,7 @@ import rwresponse as rw
 RUNS, SLICES, Q = 300, 6, [1, 1, 0]
 HARMONIC, ORDER = xr.DataArray([[1, 1, 1, 2, 2, 3, 3], [1, 3, 5, 2, 4, 3, 5]], dims=("index", "coefficient"))
 LABELS = xr.DataArray(["all", "up"], dims="label")
-WARM, COLD = (rw.electron_gas(rs=4, theta=theta, n=6, interacting=False) for theta in (1.5, 0.62))
+WARM, COLD = (rw.electron_gas(rs=4, theta=theta, n=6, interacting=False) for theta in (1.5, 0.72))
 CHARGED = rw.electron_gas(rs=6, theta=1, n=6)
 pytestmark = pytest.mark.filterwarnings("ignore::rwresponse.ReliabilityWarning")
 
@@ -73,9 +73,7 @@ def test_coverage(case, tmp_path):
             signs.append(result.mean_sign.item())
     coverage = np.mean(np.abs(scores) < 1.96, axis=0)
     print(f"\n{case}: forces used in {len(scores)} of {RUNS} runs; their test failed in {failed}.")
-    print(
-        f"Mean sign {np.mean(signs):.2f}, mean gain {np.exp(np.log(gains).mean()):.0f}. Coverage of all and up:"
-    )
+    print(f"Mean sign {np.mean(signs):.2f}, mean gain {np.exp(np.log(gains).mean()):.0f}. Coverage:")
     print(np.round(100 * coverage, 1), "mean deviation in σ:", np.round(np.mean(scores, axis=0), 2), sep="\n")
     assert len(scores) >= 0.9 * RUNS and failed <= 0.01 * RUNS
     assert ((coverage >= 0.90) & (coverage <= 0.98)).all()
