@@ -39,7 +39,7 @@ validate: $(VENV)/.has-test $(VENV)/.has-peers
 	$(BIN)/pytest --capture=no tests/validation
 
 bench: $(VENV)/.has-peers
-	for name in checks modes analysis variance sampler importing; do $(BIN)/python -m tests.benchmarks.$$name || exit; done
+	for name in checks modes analysis variance forces sampler importing; do $(BIN)/python -m tests.benchmarks.$$name || exit; done
 
 samples: $(VENV)/.has-base
 	PATH="$(abspath $(BIN)):$$PATH" bash data_samples/regenerate.sh --afresh

@@ -1,7 +1,7 @@
 """`rwresponse demo`"""
 
-import functools
 import time
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -43,7 +43,7 @@ _PUBLISHED = (
     help="The folder for the paths, the results and the figure.",
 )
 @click.option(
-    "--draws", type=click.IntRange(min=10), default=6000, help=f"Draws in each of the {_CHAINS} chains."
+    "--draws", type=click.IntRange(min=10), default=3000, help=f"Draws in each of the {_CHAINS} chains."
 )
 @compilation_cache()
 def command(output: Path, draws: int) -> None:
@@ -75,9 +75,8 @@ def _compute(store: Path, draws: int) -> "dict[str, xr.Dataset]":
     run = sample(system, store, slices=_SLICES, chains=_CHAINS, draws=draws, seed=_SEED, packed=True)
     q = wavevectors(system, _Q_MAX)
     click.echo(f"Analysing {len(q)} wavevectors up to {_Q_MAX:g} q_F, in one pass.", err=True)
-    results = analyze(
-        run, {"response": functools.partial(response, q=q), "reweight": functools.partial(reweight, q=q)}
-    )
+    requests = {"response": partial(response, q=q, forces=True), "reweight": partial(reweight, q=q)}
+    results = analyze(run, requests)
     return results | {
         "fit": fit_response(results["reweight"]),
         "local_field": local_field_correction(results["response"]),
@@ -89,7 +88,7 @@ def _printed(result: "xr.Dataset") -> "xr.Dataset":
     import xarray as xr
 
     harmonic, order = xr.DataArray(np.transpose(_PRINTED), dims=("index", "column"))
-    total = result[["chi", "chi_error", "reliable"]].sel(perturbed=ALL, measured=ALL)
+    total = result.drop_dims("block").sel(perturbed=ALL, measured=ALL)
     return total.sel(harmonic=harmonic, order=order).transpose("q", "column")
 
 
@@ -112,18 +111,27 @@ def _table(chi: "xr.Dataset") -> str:
     return "\n".join(lines + ["* not reliable: take more --draws"] * (not shown["reliable"].all()))
 
 
+def _gain(chi: "xr.Dataset") -> str:
+    if not chi["forces_used"]:
+        return "These come from moments, with no fit. The forces were not used."
+    gain = np.exp(np.log(_printed(chi)["variance_gain"]).mean().item())
+    return f"These come from moments, with no fit. The forces lower their variance about {gain:.0f} times."
+
+
 def _agreement(chi: "xr.Dataset", fit: "xr.Dataset") -> str:
     direct, fitted = _printed(chi), _printed(fit)
-    gaps = (abs(fitted["chi"] - direct["chi"]) / direct["chi_error"]).values
+    gaps = (abs(fitted["chi"] - direct["chi"]) / fitted["chi_error"]).values
     gaps = gaps[np.isfinite(gaps)]
     text = (
-        "These come from moments, with no fit. On the same draws the polynomial fit of Svensson et al.\n"
-        f"resolves {gaps.size} of the {direct['chi'].size}"
+        f"{_gain(chi)}\nOn the same draws the polynomial fit of Svensson et al. resolves {gaps.size} of the "
+        f"{direct['chi'].size}"
     )
     if not gaps.size:
         return f"{text}."
     median, largest = np.median(gaps), gaps.max()
-    return f"{text}, and differs by {median:.1f} standard errors in the median, {largest:.1f} at most."
+    return (
+        f"{text},\nand differs by {median:.1f} of its standard errors in the median, {largest:.1f} at most."
+    )
 
 
 def _draw(chi: "xr.Dataset", field: "xr.Dataset", path: Path) -> None:

@@ -54,8 +54,8 @@ def coefficients(folder):
         )
         gains = result.variance_gain.sel(TOTAL)
         print(
-            f"N = 14, rs = {rs}: gain {mean_gain(gains):.0f} ({gains.min():.1f} to {gains.max():.0f}), least of "
-            f"any species {result.variance_gain.min():.1f}; net of time "
+            f"N = 14, rs = {rs}: gain {mean_gain(gains):.0f} ({gains.min():.1f} to {gains.max():.0f}), least "
+            f"of any species {result.variance_gain.min():.1f}; net of time "
             f"{mean_gain(gains) * (sampling + plain) / (sampling + forced):.1f}; cost {forced / plain:.1f}×. "
             f"µs a draw: sampling {1e6 * sampling / DRAWS:.0f}, plain {1e6 * plain / DRAWS:.0f}, "
             f"forces {1e6 * forced / DRAWS:.0f}"
@@ -85,15 +85,11 @@ def sizes(_):
         data = rw.theory.sample_ideal(free, slices=50, chains=4, draws=draws // 4, seed=1).to_dataset()
         run = rw.Run.from_arrays(data.positions, rw.electron_gas(3.23, 1, n), data.sign, data.permutation)
         plain, forced = (timed(partial(rw.response, run, STARS, forces=f))[1] for f in (False, True))
-        print(
-            f"N = {n}: cost {forced / plain:.1f}×; µs a draw: {1e6 * plain / draws:.0f}, {1e6 * forced / draws:.0f}"
-        )
+        print(f"N = {n}: cost {forced / plain:.1f}×, {1e6 * forced / draws:.0f} µs a draw with forces")
 
 
 def beads(folder):
-    print(
-        f"G(q) from {DRAWS:,} draws at rs = 5, N = 14: its error, and the gain net of time, sampling included."
-    )
+    print(f"G(q) from {DRAWS:,} draws at rs = 5, N = 14: its error, and (gain net of all time).")
     run, sampling = sampled(folder, 5, 14, DRAWS)
     for star in [(3, 2, 0), (4, 2, 1), (6, 0, 0), (5, 3, 1)]:
         linear = partial(rw.response, run, star, 1, 1)

@@ -25,7 +25,7 @@ def contents(folder):
 def test_a_tiny_demo_prints_saves_and_draws_the_same_numbers(tmp_path, monkeypatch):
     figures, save = [], canvas.save
     monkeypatch.setattr(canvas, "save", lambda figure, path: (figures.append(figure), save(figure, path)))
-    outcome = CliRunner().invoke(main, ["demo", "--output", str(tmp_path), "--draws", "50"])
+    outcome = CliRunner().invoke(main, ["demo", "--output", str(tmp_path), "--draws", "200"])
     assert outcome.exit_code == 0, outcome.output
     chi = rw.load_result(tmp_path / "response.nc").sel(TOTAL)
     (row,) = [row for row in outcome.stdout.splitlines() if row.startswith(" 1.884  2 1 0")]
@@ -33,9 +33,9 @@ def test_a_tiny_demo_prints_saves_and_draws_the_same_numbers(tmp_path, monkeypat
     expected = [with_error(p.chi, p.chi_error) + "*" * (not p.reliable) for p in points]
     assert row.split()[4:] == expected
     # An independent implementation gives -0.006891(3) here, from 1.2 million sweeps.
-    assert abs(points[0].chi + 0.006891) < 4 * points[0].chi_error < 0.0012
-    assert "polynomial fit" in outcome.stdout
-    assert rw.open_run(tmp_path / "run.zarr").draws == (50,) * 8
+    assert abs(points[0].chi + 0.006891) < 4 * points[0].chi_error < 0.0004
+    assert "polynomial fit" in outcome.stdout and "forces lower their variance" in outcome.stdout
+    assert rw.open_run(tmp_path / "run.zarr").draws == (200,) * 8
     assert (tmp_path / "response.png").read_bytes().startswith(b"\x89PNG")
     panel = figures[0].axes[-1]
     assert panel.get_ylabel() == "$G(q)$"

@@ -8,6 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from ...checks import whole_number
 from ...errors import InputError
 from ...ewald import MAX_ASPECT_RATIO
 from ...kernels.cycles import Potential
@@ -17,6 +18,7 @@ from ...runs.exchange import read_permutation, require_cycles
 from ...runs.run import Run, filled_chains
 
 Forces = bool | Callable[[Any], Any]
+MAX_SPECIES = 6  # the controls of a pair of wavevectors grow with its cube
 _PILOT_CYCLES, _FEWEST_PILOT_DRAWS = 1000, 4
 _SHIFT = np.array([0.37, 0.21, 0.43])  # of the box, by which a user's potential is tried
 _SHIFT_TOLERANCE = 1e-2
@@ -45,6 +47,7 @@ def force_field(run: Run, forces: Forces, symmetric: bool, method: str = "cumula
         raise InputError("forces need a homogeneous run, since they average over the places of the cycles")
     if not symmetric:
         raise InputError("forces extend the average over translations, so they need symmetrize=True")
+    whole_number("the number of species, with forces,", len(run.system.species), high=MAX_SPECIES)
     require_cycles(run, "forces")
     positions, leader = _pilot(run)
     if callable(forces):
