@@ -29,8 +29,8 @@ def estimate(
         results: Any result, such as one of `jackknife` or `matsubara_response`; a list of up to seven to
             overlay; or a dict of them by their names in the legend.
         variable: By default the main estimate.
-        x: A coordinate, such as `"omega"` or `"xi"`. By default the wavenumber, or else the first dimension.
-            Along `"xi"`, an extrapolated result stands at −1.
+        x: A coordinate, such as `"omega"` or `"xi"`. By default τ, the amplitude, the wavenumber or the first
+            dimension. Along `"xi"`, an extrapolated result stands at −1.
         ax: The axes to draw on, or a figure to fill.
 
     Returns:
@@ -94,7 +94,12 @@ def _on_one_axis(
     if x is None:
         long = [str(dim) for dim in values.dims if values.sizes[dim] > 1]
         x = next(
-            iter([dim for dim in ("q", "k") if dim in long] + long + ["q"] * ("q" in values.coords)), None
+            iter(
+                [dim for dim in ("tau", "amplitude", "q", "k") if dim in long]
+                + long
+                + ["q"] * ("q" in values.coords)
+            ),
+            None,
         )
     if x is None:  # one number from each result
         placed = {title: each.assign_coords({_PLACE: at}) for at, (title, each) in enumerate(named.items())}

@@ -23,7 +23,8 @@ def select(result: xr.Dataset, **labels: Any) -> xr.Dataset:
         result: Any result.
         **labels: `q`, `k` or `pair` takes integer triples, or an index as `sel` does. In a homogeneous system
             any member of a star finds that star. Any other name is a dimension, such as `harmonic`, `order`,
-            `measured` or `xi`; a number need only match to six digits. A list keeps its dimension.
+            `measured` or `xi`; a number need only match to six digits. A list keeps its
+            dimension, but three whole numbers are always a triple.
 
     Returns:
         The result at these labels. Once there is a single `order`, the units name its power.
@@ -41,14 +42,17 @@ def select(result: xr.Dataset, **labels: Any) -> xr.Dataset:
     # Species come first: whether a pair may be swapped depends on them.
     for typed, wanted in sorted(labels.items(), key=lambda item: item[0] in _WAVEVECTOR_DIMS):
         name = one_of("dimension", typed, known)
-        places = _places(result, name, wanted)
+        places = _places(result, name, wanted.values if isinstance(wanted, xr.DataArray) else wanted)
         result = result.isel(dict.fromkeys(result[name].dims, places))
     return with_spelled_units(result)
 
 
 def _places(result: xr.Dataset, name: str, wanted: Any) -> int | list[int] | slice:
     if isinstance(wanted, slice) and name in result.indexes:
-        return result.indexes[name].slice_indexer(wanted.start, wanted.stop, wanted.step)
+        try:
+            return result.indexes[name].slice_indexer(wanted.start, wanted.stop, wanted.step)
+        except (TypeError, KeyError):
+            raise InputError(f"{wanted} is no range of the labels of {name}") from None
     legs = _legs(result) if name in _WAVEVECTOR_DIMS else []
     if legs and np.iterable(wanted) and not _is_list_of_indices(wanted):
         present = np.stack([_triples(result, leg) for leg in legs], axis=1)
@@ -105,4 +109,9 @@ def _wavevector_place(result: xr.Dataset, name: str, present: np.ndarray, wanted
 
 def _listed(values: list) -> str:
     more = f" and {len(values) - _MOST_LISTED} more" * (len(values) > _MOST_LISTED)
-    return ", ".join(f"{value:.7g}" if isinstance(value, float) else str(value) for value in values[:_MOST_LISTED]) + more
+    return (
+        ", ".join(
+            f"{value:.7g}" if isinstance(value, float) else str(value) for value in values[:_MOST_LISTED]
+        )
+        + more
+    )

@@ -31,6 +31,7 @@ def test_the_wavevector_itself_wins_and_lists_keep_the_dimension():
     result = built()
     assert rw.select(result, q=[(0, 0, 3), (3, 0, 0), (1, 2, 2)]).q.values.tolist() == [3, 0, 1]
     assert rw.select(result, q=[2, 1]).q.values.tolist() == [2, 1]
+    assert rw.select(result, order=result.order[1], q=result.q[2]).equals(result.isel(order=1, q=2))
     point = rw.select(result, q=1, order=slice(2, 3), xi=0.3, measured="ALL")
     np.testing.assert_array_equal(point.chi, result.chi[1, 1:, 1, 1])
     assert rw.select(point, q=(2, 1, 2), xi=0.3).equals(point)
@@ -76,6 +77,7 @@ def test_a_single_order_gets_its_unit():
         ({"ordr": 1}, "Did you mean 'order'"),
         ({"order": 4}, "It has: 1, 2, 3"),
         ({"order": "1"}, "no order"),
+        ({"measured": slice(1)}, "no range"),
         ({"xi": 0.31}, "no xi"),
         ({"q": (1, 0)}, "shape"),
         ({"q": (0.5, 0, 0)}, "fit the periodic box"),
