@@ -18,7 +18,7 @@ _PER_SPECIES = "[NAME=]VALUE"
 @click.option("--temperature", help="With its unit, such as 300K or 12.5eV.")
 @click.option("--beta", help="In place of the temperature, such as '2.5 1/Ha'.")
 @click.option("--box", help="One edge or three, such as 11Å or '10 11 12 bohr'.")
-@click.option("--length-unit", help="Unit of the positions in the files, such as Å, bohr or nm.")
+@click.option("--length-unit", help="Unit of the positions in the files, such as Å, bohr or 2.556Å.")
 @click.option("--mass", multiple=True, metavar=_PER_SPECIES, help="Such as 1me or He=4.0026u.")
 @click.option("--charge", multiple=True, metavar=_PER_SPECIES, help="In elementary charges.")
 @click.option("--statistics", multiple=True, metavar=_PER_SPECIES, help="fermi, bose or boltzmann.")
@@ -38,6 +38,11 @@ _PER_SPECIES = "[NAME=]VALUE"
     default=None,
     help="Whether the centre of mass was fixed.",
 )
+@click.option(
+    "--restore-center-of-mass/--no-restore-center-of-mass",
+    default=True,
+    help="Repair a centre of mass that is pinned in every slice.",
+)
 @click.option("--axes", help="Order of an array's axes, such as draw,slice,particle,xyz.")
 @click.option("--variable", help="The array with the paths, in a file of several.")
 @click.option("--sign", help="A file or array with the sign of each frame, or 1 for fixed-node paths.")
@@ -45,13 +50,14 @@ _PER_SPECIES = "[NAME=]VALUE"
 @click.option("--packed", is_flag=True, help="Store positions in 16 bits, at half the size.")
 @click.option("--overwrite", is_flag=True, help="Replace a store at PATH.")
 def command(sources: tuple[str, ...], path: str, **options: Any) -> None:
-    """Turn the output of i-PI, LAMMPS or simpimc, per-bead xyz files, or arrays into the store PATH.
+    """Turn the output of another path-integral code, or arrays, into the store PATH.
 
-    Each source is one chain. Options override the files, and a fact that is missing is asked for.
+    It reads i-PI, LAMMPS, CP2K, simpimc, the Del Maestro group's pimc, and xyz, pdb or DCD files of beads.
+    Each source is one chain, unless it continues another. Options override the files, and a fact that is missing is asked for.
 
     \b
     rwresponse import ipi_folder run.zarr
-    rwresponse import cp2k_1 cp2k_2 run.zarr --temperature 4K --box 11Å --length-unit Å --mass 4.0026u
+    rwresponse import gpumd_1 gpumd_2 run.zarr --temperature 4K --mass 4.0026u
     """
     from ..importers import import_run  # xarray and h5py load only now, so --help stays quick
 

@@ -1,11 +1,8 @@
 """One chain on its way into a store: loaded, trimmed and checked; and the checks between chains."""
 
-import math
-import numbers
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -14,30 +11,39 @@ from ..ensemble import homogeneity
 from ..ensemble.duplicates import chains_sharing_frames
 from ..ensemble.equilibration import collapsed_frames, equilibration
 from ..ensemble.links import check_links
-from ..ensemble.pinning import is_pinned
+from ..ensemble.pinning import is_pinned, pinned_axes
 from ..ensemble.survey import Survey, take_survey
 from ..errors import InputError
-from ..runs.frames import check_real
 from ..system import System
-from .facts import Paths, Trajectory
-from .formats.containers import container_kind
-from .text.lines import Lines, as_text
+from .beads.joining import same_frame
+from .facts import Paths, Trajectory, listed
 
+_FRAMES_TO_TELL_FROZEN = 8
+_PROBED_FRAMES, _PROBED_BEADS = 32, 2**20
 _SAME_SYSTEM = 1e-5
 
 
 @dataclass(frozen=True)
 class Chain:
-    """`first` is the first frame kept. `waves` are those of the kept frames, by which a repeat is known."""
+    """Attributes:
+    first: The first frame of `paths` that is kept.
+    discarded: How many of the frames that were read are not.
+    waves: Those of the kept frames, by which a repeat is known.
+    frozen: How many particles never move.
+    pinned_slices: The axes along which the centre of mass is pinned in every slice.
+    """
 
     trajectory: Trajectory
     paths: Paths
     order: np.ndarray
     first: int
+    discarded: int
     link_ratios: dict[str, float]
     homogeneity_tested: bool
     waves: np.ndarray
     digest: str
+    frozen: int
+    pinned_slices: np.ndarray
 
     @property
     def draws(self) -> int:
@@ -49,14 +55,14 @@ def in_species_order(
 ) -> tuple[np.ndarray, np.ndarray | None]:
     positions = paths.read(start, stop)
     permutation = paths.permutation(start, stop) if paths.permutation else None
-    if (np.diff(order) == 1).all():
+    if len(order) == positions.shape[2] and (np.diff(order) == 1).all():
         return positions, permutation
     return positions.take(order, axis=2), None if permutation is None else np.argsort(order)[
         permutation[:, order]
     ]
 
 
-def survey_chain(
+def _survey(
     trajectory: Trajectory, paths: Paths, system: System, order: np.ndarray, advance: Callable[[int], None]
 ) -> Survey:
     species = np.repeat(np.arange(len(system.species)), system.counts)
@@ -77,13 +83,23 @@ def survey_chain(
 def check_chain(
     trajectory: Trajectory,
     paths: Paths,
-    survey: Survey,
-    system: System,
-    order: np.ndarray,
+    whole: System,
+    whole_order: np.ndarray,
     discard: int | None,
     strict: bool,
+    advance: Callable[[int], None],
 ) -> Chain:
-    first = _first_kept(trajectory, paths, survey, discard)
+    total = paths.frames
+    if not total:
+        raise InputError(f"{trajectory.location} does not hold one complete frame")
+    if discard is not None and discard >= total:
+        raise InputError(f"discard={discard} leaves none of the {total} frames of {trajectory.location}")
+    system, order = _mobile(trajectory, paths, whole, whole_order)
+    kept = _samples(trajectory, paths, system, order, discard)
+    paths = paths.select(kept)
+    advance(total - paths.frames)
+    survey = _survey(trajectory, paths, system, order, advance)
+    first = _first_kept(trajectory, paths, survey, discard and int(np.searchsorted(kept, discard)))
     if paths.sign is not None and not (finite := np.isfinite(paths.sign[first:])).all():
         frame = first + int(np.argmin(finite))
         default = InputError(
@@ -103,22 +119,87 @@ def check_chain(
                 f"{trajectory.location}: {text}. check_links=False (--no-check-links) imports it anyway."
             )
         trajectory.warnings.append(text)
-    if trajectory.pinned is None:
-        trajectory.pinned = is_pinned(survey, first)
+    pinned_slices = pinned_axes(_probe(paths, order, spread, trajectory.slices), system)
+    if not trajectory.pinned:
+        trajectory.pinned = bool(pinned_slices.any()) or (
+            trajectory.pinned is None and is_pinned(survey, first)
+        )
     snapshots = homogeneity.snapshots_from(survey, first)
     if trajectory.confined is None and len(snapshots) >= homogeneity.BATCHES:
         trajectory.confined = homogeneity.find_order(snapshots, system, trajectory.pinned)
     tested = len(snapshots) >= homogeneity.BATCHES
-    return Chain(trajectory, paths, order, first, ratios, tested, survey.waves[spread:], survey.digest)
+    return Chain(
+        trajectory,
+        paths,
+        whole_order,
+        first,
+        discarded=total - paths.frames + first,
+        link_ratios=ratios,
+        homogeneity_tested=tested,
+        waves=survey.waves[spread:],
+        digest=survey.digest,
+        frozen=len(whole_order) - len(order),
+        pinned_slices=pinned_slices,
+    )
+
+
+def _probe(paths: Paths, order: np.ndarray, first: int, slices: int) -> np.ndarray:
+    """A few frames, evenly spread from `first` on."""
+    count = np.clip(_PROBED_BEADS // (slices * len(order)), 4, _PROBED_FRAMES)
+    rows = np.unique(np.linspace(first, paths.frames - 1, count).astype(int))
+    return in_species_order(paths.select(rows), order, 0, len(rows))[0]
+
+
+def _mobile(
+    trajectory: Trajectory, paths: Paths, system: System, order: np.ndarray
+) -> tuple[System, np.ndarray]:
+    """The system without the particles that are held in place along any axis, whose links show nothing."""
+    frames = paths.frames - paths.foreign
+    if paths.permutation or frames < (2 if trajectory.confined else _FRAMES_TO_TELL_FROZEN):
+        return system, order
+    early, late = (paths.read(row, row + 1)[0] for row in (paths.foreign + frames // 4, paths.frames - 1))
+    moves = (early != late).any(axis=0).all(axis=1)[order]
+    if moves.all() or not moves.any():
+        return system, order
+    counts = np.add.reduceat(moves.astype(int), np.cumsum(system.counts) - system.counts).tolist()
+    members = list(zip(system.species, counts, strict=True))
+    frozen = listed(
+        [f"{member.count - count} of {member.name!r}" for member, count in members if count < member.count]
+    )
+    trajectory.confined = trajectory.confined or f"some atoms are held fixed ({frozen})"
+    trajectory.notes.append(
+        f"the atoms that never move ({frozen}) are stored, but their links are not checked"
+    )
+    return System(system.box, system.beta, [replace(m, count=n) for m, n in members if n]), order[moves]
+
+
+def _samples(
+    trajectory: Trajectory, paths: Paths, system: System, order: np.ndarray, discard: int | None
+) -> np.ndarray:
+    """The frames of the last ensemble, without those with which a later job starts anew."""
+    keep = np.arange(paths.frames) >= paths.foreign
+    starts = [] if paths.jobs is None else (np.flatnonzero(np.diff(paths.jobs)) + 1).tolist()
+    for start, stop in pairwise([*starts, paths.frames]):
+        if start <= paths.foreign:
+            continue
+        job = paths.select(np.arange(start, stop))
+        survey = _survey(trajectory, job, system, order, lambda _: None)
+        dropped = max(collapsed_frames(survey), same_frame(paths.read(start - 1, start), job.read(0, 1)))
+        if discard is None and dropped < job.frames:
+            dropped = equilibration(survey, None, int(dropped))[0]
+        keep[start : start + dropped] = False
+        if dropped:
+            trajectory.notes.append(
+                f"discarded the first {dropped:d} frames of the job that starts at frame {start}"
+            )
+    return np.flatnonzero(keep)
 
 
 def _first_kept(trajectory: Trajectory, paths: Paths, survey: Survey, discard: int | None) -> int:
     collapsed = collapsed_frames(survey)
     if discard is not None:
         if discard >= paths.frames:
-            raise InputError(
-                f"discard={discard} leaves none of the {paths.frames} frames of {trajectory.location}"
-            )
+            raise InputError(f"discard leaves none of the samples of {trajectory.location}")
         if discard < collapsed:
             trajectory.warnings.append(
                 "the first frame kept has all beads on one point, so it is not a sample"
@@ -132,53 +213,10 @@ def _first_kept(trajectory: Trajectory, paths: Paths, survey: Survey, discard: i
         f"{first - collapsed} equilibrating)"
     )
     if not settled:
-        trajectory.warnings.append(
+        trajectory.doubts.append(
             "the run still drifts after half of its frames, so it may not be equilibrated"
         )
     return first
-
-
-def given_signs(sign: Any, frames: Sequence[int]) -> list[np.ndarray]:
-    """For each chain, from one number, an array, or an npy or one-column text file."""
-    if isinstance(sign, numbers.Real):
-        return [np.full(count, float(sign)) for count in frames]
-    if isinstance(sign, str | os.PathLike):
-        sign = _read_signs(Path(sign).expanduser())
-    try:
-        rows = [np.asarray(row) for row in sign] if np.ndim(sign[0]) else [np.asarray(sign)]
-    except (TypeError, IndexError, KeyError, ValueError):
-        raise InputError(f"sign must be a number, an array or the name of a file, not {sign!r:.80}") from None
-    if [row.shape for row in rows] != [(count,) for count in frames]:
-        raise InputError(
-            f"sign needs one value for each frame before any is discarded, {list(frames)} by chain, but has "
-            f"{[row.size for row in rows]!s:.200}"
-        )
-    for row in rows:
-        check_real("sign", row.dtype)
-    return [row.astype(float) for row in rows]
-
-
-def _read_signs(path: Path) -> np.ndarray:
-    if not path.is_file():
-        raise InputError(f"sign={str(path)!r} names neither a file nor an array beside the paths")
-    if container_kind(path) == "npy":
-        try:
-            return np.load(path, allow_pickle=False)
-        except (ValueError, EOFError) as error:
-            raise InputError(f"{path} cannot be read as npy: {error}") from None
-    values = []
-    with Lines(path) as lines:
-        for line in lines:
-            if word := line.partition(b"#")[0].strip():
-                try:
-                    values.append(float(word))
-                except ValueError:
-                    values.append(math.nan)
-                if not math.isfinite(values[-1]):
-                    raise lines.error(f"expected one finite number, the sign, not {as_text(word)!r:.60}")
-    if not values:
-        raise InputError(f"{path} holds no signs")
-    return np.array(values)
 
 
 def check_same_system(trajectories: Sequence[Trajectory], systems: Sequence[System]) -> None:

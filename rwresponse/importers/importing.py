@@ -1,5 +1,7 @@
 """`import_run`: find the facts, read the frames, check them, and write the store."""
 
+import numbers
+import re
 import tempfile
 import warnings
 from collections.abc import Mapping, Sequence
@@ -18,8 +20,10 @@ from ..runs.reader import is_url
 from ..runs.writer import refuse_while_written
 from ..system import System
 from ..units import quantity, unit_size
-from .chain import Chain, check_chain, check_same_system, given_signs, refuse_repeats, survey_chain
+from .chain import Chain, check_chain, check_same_system, refuse_repeats
 from .facts import Given, Quantity, Trajectory, Workspace, parse_box
+from .parts import group_parts, join
+from .signs import chains_of_signs, given_signs
 from .sources import open_sources
 from .species import build_system
 from .storing import settle_ensemble, write_store
@@ -49,8 +53,12 @@ def import_run(
     packed: bool = False,
     overwrite: bool = False,
     progress: bool | None = None,
+    restore_center_of_mass: bool = True,
 ) -> Run:
-    """Turn the output of i-PI, LAMMPS or simpimc, per-bead xyz files, or arrays into a store.
+    """Turn the output of another path-integral code, or arrays, into a store.
+
+    It reads i-PI, LAMMPS, CP2K, simpimc and the Del Maestro group's pimc with their settings, and the xyz,
+    pdb or DCD files of any other code.
 
     A fact that is given overrides the files, and one that neither supplies is asked for by name. Quantities
     are text with a unit, such as `"300 K"`, `"11 Å"` or `"4.0026 u"`; a bare number is in atomic units.
@@ -64,7 +72,7 @@ def import_run(
         temperature: The physical temperature, such as `"4 K"` or `"12.5 eV"`.
         beta: Its inverse, in place of `temperature`.
         box: One edge or three, such as `"10 11 12 Å"`.
-        length_unit: The unit of the positions in the files, such as `"Å"` or `"bohr"`.
+        length_unit: The unit of the positions in the files, such as `"Å"`, `"bohr"` or `"2.556 Å"`.
         mass: One for all, or a mapping by species name or by label.
         charge: Likewise, in elementary charges. Zero by default; only the local field correction needs it.
         statistics: Likewise: `"fermi"`, `"bose"` or `"boltzmann"`.
@@ -81,6 +89,34 @@ def import_run(
         packed: Store 16-bit positions, at half the size.
         overwrite: Replace an existing store.
         progress: Whether to draw progress bars. By default, in terminals and notebooks.
+        restore_center_of_mass: Where the centre of mass of a homogeneous run is pinned in every slice, as
+            LAMMPS can leave it, give it the ring of a free particle. False stores the frames as they are.
+
+    Returns:
+        The new store, opened. Its positions are in bohr, over (chain, draw, slice, particle, xyz).
+
+    Examples:
+        Two free helium-4 atoms at 4 K, with four beads 0.87 Å apart, from an array in ångström:
+
+        >>> import numpy as np
+        >>> import rwresponse as rw
+        >>> rng = np.random.default_rng(0)
+        >>> links = rng.normal(0, 0.87, (100, 4, 2, 3))
+        >>> rings = np.cumsum(links - links.mean(axis=1, keepdims=True), axis=1)
+        >>> run = rw.import_run(
+        ...     rings + rng.uniform(0, 11, (100, 1, 2, 3)),
+        ...     "helium.zarr",
+        ...     axes="draw,slice,particle,xyz",
+        ...     length_unit="Å",
+        ...     box="11 Å",
+        ...     temperature="4 K",
+        ...     mass="4.0026 u",
+        ...     statistics="boltzmann",
+        ... )
+        >>> run.draws, run.slices, run.provenance["warnings"]
+        ((100,), 4, [])
+
+        A folder that holds its settings needs no facts: `rw.import_run("ipi_folder", "run.zarr")`.
     """
     if isinstance(discard, str):
         one_of("discard", discard, ["auto"])
@@ -102,7 +138,7 @@ def import_run(
     given = Given(
         beta=None if beta is None else quantity(beta, "inverse temperature"),
         box=None if box is None else parse_box(box),
-        length=None if length_unit is None else unit_size(length_unit, "length"),
+        length=None if length_unit is None else _length(length_unit),
         mass=mass,
         charge=charge,
         statistics=statistics,
@@ -113,6 +149,7 @@ def import_run(
         axes=axes,
         variable=variable,
         sign=sign,
+        discard=dropped,
     )
     if is_url(path):
         raise InputError(
@@ -127,10 +164,11 @@ def import_run(
     with staged(target, overwrite) as draft, ExitStack() as stack:
         trajectories = open_sources(source, given, stack)
         _refuse_overwriting_sources(trajectories, target)
-        found, chains = _read(trajectories, given, dropped, check_links, draft.parent, stack, progress)
+        found, chains = _read(trajectories, given, check_links, draft.parent, stack, progress)
         if homogeneous is None and any(t.system and not t.system.homogeneous for t in trajectories):
             homogeneous = False
-        found, provenance = settle_ensemble(found, chains, homogeneous)
+        restore = bool(restore_center_of_mass) and pinned_center_of_mass is not False
+        found, provenance = settle_ensemble(found, chains, homogeneous, restore)
         with progress_bar("writing", sum(chain.draws for chain in chains), "frame", progress) as advance:
             write_store(draft, found, chains, provenance, packed, advance)
     for note in provenance["notes"]:
@@ -138,6 +176,10 @@ def import_run(
     for text in provenance["warnings"]:
         warnings.warn(text, EnsembleWarning, stacklevel=2)
     return open_run(target)
+
+
+def _length(unit: str) -> float:
+    return quantity(unit, "length") if re.match(r"\s*[+.\d]", str(unit)) else unit_size(unit, "length")
 
 
 def _refuse_overwriting_sources(trajectories: list[Trajectory], target: Path) -> None:
@@ -153,7 +195,6 @@ def _refuse_overwriting_sources(trajectories: list[Trajectory], target: Path) ->
 def _read(
     trajectories: list[Trajectory],
     given: Given,
-    discard: int | None,
     strict: bool,
     folder: Path,
     stack: ExitStack,
@@ -165,25 +206,31 @@ def _read(
         trajectory.override(given)
         trajectory.has_sign |= own_sign
     systems, orders = zip(*(build_system(trajectory, given) for trajectory in trajectories), strict=True)
+    if isinstance(given.sign, numbers.Real) and any(
+        s.statistics == "fermi" and s.count > 1 for s in systems[0].species
+    ):
+        for trajectory in trajectories:  # fermions with one sign throughout
+            trajectory.fixed_node = True
     check_same_system(trajectories, systems)
-    layout.check_size(systems[0], trajectories[0].slices, len(trajectories), 1)
+    layout.check_size(systems[0], trajectories[0].slices, sum(not t.continues for t in trajectories), 1)
 
     with progress_bar("reading", sum(t.nbytes for t in trajectories), "B", progress) as advance:
         # Beside the store, since the system's temporary folder is often small or in memory.
         workspace = Workspace(lambda: stack.enter_context(tempfile.TemporaryFile(dir=folder)), advance)  # noqa: SIM115
-        loaded = [trajectory.load(trajectory, workspace) for trajectory in trajectories]
+        parts = [(trajectory, trajectory.load(trajectory, workspace)) for trajectory in trajectories]
+    groups = group_parts(parts)
+    joined = [join([parts[index] for index in group]) for group in groups]
     if own_sign:
-        for paths, sign in zip(
-            loaded, given_signs(given.sign, [paths.frames for paths in loaded]), strict=True
-        ):
+        by_part = chains_of_signs(given.sign) == len(parts) > len(joined)
+        signed = [paths for _, paths in (parts if by_part else joined)]
+        for paths, sign in zip(signed, given_signs(given.sign, signed), strict=True):
             paths.sign = sign
-    chains = []
-    with progress_bar("checking", sum(paths.frames for paths in loaded), "frame", progress) as advance:
-        for trajectory, paths, system, order in zip(trajectories, loaded, systems, orders, strict=True):
-            if not paths.frames:
-                raise InputError(f"{trajectory.location} does not hold one complete frame")
-            survey = survey_chain(trajectory, paths, system, order, advance)
-            chains.append(check_chain(trajectory, paths, survey, system, order, discard, strict))
+        joined = [join([parts[index] for index in group]) for group in groups] if by_part else joined
+    with progress_bar("checking", sum(paths.frames for _, paths in joined), "frame", progress) as advance:
+        chains = [
+            check_chain(*chain, systems[group[0]], orders[group[0]], given.discard, strict, advance)
+            for chain, group in zip(joined, groups, strict=True)
+        ]
     if len(chains) > 1:
         refuse_repeats(chains)
     return systems[0], chains

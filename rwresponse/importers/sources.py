@@ -2,54 +2,40 @@
 
 import glob
 import os
-import re
 from collections import defaultdict
+from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import h5py
-import numpy as np
-
 from ..errors import InputError
-from ..units import DALTON
-from .beads.joining import describe_beads
-from .beads.sets import BeadSet, check_beads, find_bead_sets, only_set, visible_files
+from .beads.choosing import chains_of
+from .beads.names import naturally
+from .beads.sets import BeadSet, common_folder, find_bead_sets
 from .facts import Given, Trajectory, listed
+from .folders import Folders
 from .formats.arrays import open_arrays
-from .formats.containers import container_kind, from_memory, open_container
-from .formats.ipi.opening import open_ipi
-from .formats.lammps.opening import open_lammps
-from .formats.simpimc import is_simpimc, open_simpimc
-from .text.frames import first_frame
+from .formats.containers import container_kind, from_memory
+from .formats.protocol import Source
+from .formats.table import FORMATS
 
-_READABLE = (
-    "one xyz, extended xyz or LAMMPS dump file for each bead, simpimc's HDF5, or arrays in npy, npz, HDF5, "
-    "netCDF or zarr"
-)
+_LEVELS_DOWN = 2
 
 
 def open_sources(source: Any, given: Given, stack: ExitStack) -> list[Trajectory]:
-    """One trajectory for each chain. Files stay open until `stack` closes."""
+    """One trajectory for each chain or part of one. Files stay open until `stack` closes."""
     items = list(source) if isinstance(source, list | tuple) else [source]
+    finder = _Finder(given, stack)
     trajectories: list[Trajectory] = []
-    text_files: dict[Path, list[Path]] = defaultdict(list)
     for item in items:
-        if not isinstance(item, str | os.PathLike):
-            if not hasattr(item, "shape") and not hasattr(item, "data_vars"):
-                raise InputError(f"a source is a path, a glob, an array or a dataset, not {item!r:.80}")
+        if isinstance(item, str | os.PathLike):
+            for path in _expand(os.fspath(item)):
+                trajectories += finder.add(path)
+        elif hasattr(item, "shape") or hasattr(item, "data_vars"):
             trajectories += open_arrays(from_memory(item, "the array"), given)
-            continue
-        for path in _expand(os.fspath(item)):
-            if container_kind(path):
-                trajectories += _open_binary(path, given, stack)
-            elif path.is_dir():
-                trajectories += _open_folder(path, given, stack)
-            else:
-                text_files[path.parent].append(path)
-    for folder, files in text_files.items():
-        trajectories += _open_files(folder, list(dict.fromkeys(files)), given)
+        else:
+            raise InputError(f"a source is a path, a glob, an array or a dataset, not {item!r:.80}")
+    trajectories += finder.finish()
     if not trajectories:
         raise InputError("no source is named")
     return trajectories
@@ -65,82 +51,94 @@ def _expand(pattern: str) -> list[Path]:
     matches = [match for match in matches if match.name[0] != "#" and (match.is_file() or match.is_dir())]
     if not matches:
         raise FileNotFoundError(f"no file or folder matches {pattern!r}")
-    return sorted(matches, key=_naturally)
+    return sorted(matches, key=naturally)
 
 
-def _naturally(path: Path) -> str:
-    return re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(path))
+class _Finder:
+    """Opens what is a run by itself at once, and files that may belong together at the end."""
 
+    def __init__(self, given: Given, stack: ExitStack) -> None:
+        self.given, self.stack, self.folders = given, stack, Folders()
+        self.named: dict[Path, dict[Path, None]] = defaultdict(dict)
+        self.lone: list[Source] = []
 
-def _open_binary(path: Path, given: Given, stack: ExitStack) -> list[Trajectory]:
-    if _is_simpimc_file(path):
-        return [open_simpimc(path, stack.enter_context(h5py.File(path, "r")), given)]
-    return open_arrays(open_container(path, stack), given)
+    def add(self, path: Path) -> list[Trajectory]:
+        if container_kind(path):
+            return self._open(self._source(path.parent, [path], [], named=True))
+        if path.is_file():
+            self.named[path.parent][path] = None
+            return []
+        source = self._folder(path)
+        if source.sets and not source.has_beads and not any(map(container_kind, source.files)):
+            self.lone.append(source)
+            return []
+        return self._open(source)
 
+    def finish(self) -> list[Trajectory]:
+        sources = []
+        for folder, named in self.named.items():
+            for source in self._files(folder, list(named)):
+                (self.lone if source.sets and not source.has_beads else sources).append(source)
+        return [found for source in sources + self._across_folders(self.lone) for found in self._open(source)]
 
-def _is_simpimc_file(path: Path) -> bool:
-    if container_kind(path) != "hdf5":
-        return False
-    try:
-        with h5py.File(path, "r") as file:
-            return is_simpimc(file)
-    except OSError as error:
-        raise InputError(f"{path} cannot be read as HDF5: {error}") from None
+    def _source(self, folder: Path, files: list[Path], sets: list[BeadSet], named: bool) -> Source:
+        self.folders.frames.update(path for beads in sets for path in beads.paths)
+        return Source(folder, files, sets, named, self.folders, self.stack)
 
+    def _folder(self, folder: Path) -> Source:
+        files = self.folders.files(folder)
+        sets = find_bead_sets(files, folder)
+        level = [folder]
+        for _ in range(_LEVELS_DOWN):
+            if any(len(beads.files) > 1 for beads in sets) or (sets and self.given.slices == 1):
+                break
+            if any(map(container_kind, files)) and not (folder / "beads").is_dir():
+                break
+            level = [inner for outer in level for inner in self.folders.subfolders(outer)]
+            level = [inner for inner in level if not container_kind(inner)]
+            below = find_bead_sets([path for inner in level for path in self.folders.files(inner)], folder)
+            sets = below if any(len(beads.files) > 1 for beads in below) else sets or below
+        return self._source(folder, files, sets, named=False)
 
-def _open_folder(folder: Path, given: Given, stack: ExitStack) -> list[Trajectory]:
-    files = visible_files(folder)
-    sets = find_bead_sets(files)
-    if not any(len(beads.files) > 1 for beads in sets):
-        if (folder / "beads").is_dir():  # GPUMD
-            return _open_folder(folder / "beads", given, stack)
-        binary = sorted(filter(container_kind, files), key=_naturally)
-        if dumps := list(filter(_is_simpimc_file, binary)):
-            if len({re.sub(r"\d+\.\w+$", "", path.name) for path in dumps}) == 1:  # one file a process
-                return [found for path in dumps for found in _open_binary(path, given, stack)]
-        elif len(binary) == 1:
-            return _open_binary(binary[0], given, stack)
-        if binary:
+    def _files(self, folder: Path, files: list[Path]) -> Iterator[Source]:
+        """One bead file stands for its set. Sets that do not continue each other are chains."""
+        sets = []
+        if len(files) == 1:
+            beside = find_bead_sets(self.folders.files(folder), folder)
+            sets = [beads for beads in beside if files[0] in beads.paths]
+        sets = sets or find_bead_sets(files, folder)
+        for parts in chains_of(sets) if sets else [[]]:
+            yield self._source(folder, files, parts, named=True)
+
+    def _across_folders(self, lone: list[Source]) -> list[Source]:
+        """Lone files in numbered folders are the beads of one run, unless the run is classical."""
+        if len({source.folder for source in lone}) < 2 or self.given.slices == 1:
+            return lone
+        files = [path for source in lone for beads in source.sets for path in beads.paths]
+        root = common_folder(files)
+        sets = find_bead_sets(files, root)
+        if not any(len(beads.files) > 1 for beads in sets):
+            return lone
+        if len(sets) > 1 and not all(source.named for source in lone):
+            return [self._source(root, files, sets, named=False)]
+        return [self._source(root, files, parts, named=True) for parts in chains_of(sets)]
+
+    def _open(self, source: Source) -> list[Trajectory]:
+        for format in FORMATS:
+            if trajectories := format.open_source(source, self.given):
+                return trajectories
+        readable = "; ".join(format.DESCRIPTION for format in FORMATS)
+        if source.named:
             raise InputError(
-                f"{folder} holds {listed([p.name for p in binary])}; name the files with the paths"
+                f"{source.files[0]} holds no positions that can be read. Name the folder of a run, or: "
+                f"{readable}."
             )
-    if not sets:
-        inner = [path.name for path in sorted(folder.iterdir()) if path.is_dir() and path.name[0] != "."]
-        advice = f" For one chain from each of its folders ({listed(inner)}), name '{folder / '*'}'." * bool(
-            inner
-        )
-        raise InputError(f"{folder} holds no paths that can be read: {_READABLE}.{advice}")
-    return [_open_beads(sets, given)]
-
-
-def _open_files(folder: Path, files: list[Path], given: Given) -> list[Trajectory]:
-    """One bead file stands for its set. Several named sets are several chains."""
-    if len(files) == 1:
-        sets = [beads for beads in find_bead_sets(visible_files(folder)) if files[0] in beads.files.values()]
-        sets = sets or find_bead_sets(files)
-    else:
-        sets = find_bead_sets(files)
-    if not sets:
-        raise InputError(
-            f"{files[0]} holds no positions that can be read. Name the folder of a run, or {_READABLE}."
-        )
-    return [_open_beads([beads], given) for beads in sets]
-
-
-def _open_beads(sets: list[BeadSet], given: Given) -> Trajectory:
-    codes = {beads.layout.code for beads in sets}
-    # i-PI can drive LAMMPS, and a single start geometry is no rival to a trajectory.
-    if "i-PI" in codes:
-        tagged = [beads for beads in sets if beads.layout.bead is not None]
-        return open_ipi(tagged or sets, given)
-    if "LAMMPS" in codes and (len(codes) == 1 or len(sets[0].files) == 1):
-        return open_lammps([beads for beads in sets if beads.layout.code == "LAMMPS"], given)
-    beads = only_set(sets)
-    warnings: list[str] = []
-    slices = check_beads(beads, None, given.slices, warnings)
-    first = first_frame(next(iter(beads.files.values())), beads.dialect)
-    return replace(
-        describe_beads(beads, first, slices, given.length or first.layout.length),
-        masses=None if first.masses is None else np.multiply(first.masses, DALTON),
-        warnings=warnings,
-    )
+        largest = sorted(source.files, key=lambda path: -path.stat().st_size)
+        text = f"{source.folder} holds no paths that can be read"
+        text += f", only {listed([path.name for path in largest])}" * bool(largest)
+        text += f". These can be read: {readable}."
+        if inner := [path.name for path in self.folders.subfolders(source.folder)]:
+            text += (
+                f" For one chain from each of its folders ({listed(inner)}), name '{source.folder / '*'}'."
+            )
+        raise InputError(text)

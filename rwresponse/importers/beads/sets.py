@@ -1,140 +1,125 @@
 """Finding the sets of files that hold one bead each."""
 
+import os
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 from ...errors import InputError
 from ..facts import listed
-from ..text.dump import DUMP, looks_like_dump
-from ..text.frames import first_layout
-from ..text.layouts import Dialect, Layout
-from ..text.lines import head
-from ..text.xyz import XYZ, looks_like_xyz
+from ..text.layouts import Layout
+from .names import Name, families, plain_name, roles
+from .outline import Outline, take_outline
+from .readers import Reader, reader_of
 
-_DIGITS = re.compile(r"(\d+)", re.ASCII)
 # CP2K's files say what they hold in their names alone.
 _NOT_POSITIONS = re.compile(
     r"centroid[-_.](pos|vel)|(?<![a-z])(vel|velocit(y|ies)|frc|forces?)[-_.\d]*(\.[a-z]+)?$"
 )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class BeadSet:
-    """`files` maps the number of a bead to its file, in rising order. `pattern` has a star for the number."""
+    """Attributes:
+    pattern: The names below `root`, with a star for each number that varies.
+    files: By the number of the bead, in rising order: its file, or its files of one frame each.
+    """
 
+    root: Path
     pattern: str
-    files: dict[int, Path]
-    dialect: Dialect
+    files: dict[int, list[Path]]
+    reader: Reader
     layout: Layout
 
     @property
+    def first_path(self) -> Path:
+        return next(iter(self.files.values()))[0]
+
+    @property
+    def name(self) -> str:
+        return plain_name(self.first_path)
+
+    @property
+    def paths(self) -> Iterator[Path]:
+        return (path for files in self.files.values() for path in files)
+
+    @cached_property
     def folder(self) -> Path:
-        return next(iter(self.files.values())).parent
+        """The one that holds all of the files."""
+        return common_folder(self.paths)
 
-    def names(self) -> list[str]:
-        return [plain_name(path) for path in self.files.values()]
-
-
-def plain_name(path: Path) -> str:
-    return re.sub(r"\.gz$", "", path.name, flags=re.IGNORECASE)
+    @cached_property
+    def outline(self) -> Outline:
+        return take_outline(next(iter(self.files.values())), self.reader)
 
 
-def visible_files(folder: Path) -> list[Path]:
-    """Without hidden files and backups: i-PI renames the output of an earlier run to `#name#0#`."""
-    return sorted(p for p in folder.iterdir() if p.is_file() and p.name[0] not in "#." and p.name[-1] != "~")
+def common_folder(files: Iterable[Path]) -> Path:
+    folders = {path.parent for path in files}
+    if len(folders) == 1:
+        return folders.pop()
+    return Path(os.path.commonpath([os.path.abspath(folder) for folder in folders]))  # noqa: PTH100
 
 
-def dialect_of(path: Path) -> Dialect | None:
-    start = head(path, 65536)
-    return DUMP if looks_like_dump(start) else XYZ if looks_like_xyz(start) else None
-
-
-def find_bead_sets(files: Sequence[Path]) -> list[BeadSet]:
+def find_bead_sets(files: Iterable[Path], root: Path) -> list[BeadSet]:
     """The sets of position files. Names alone make a set, so a damaged member is reported, not skipped."""
     found: list[BeadSet] = []
-    for (_, pattern), members in sorted(_by_pattern(files).items(), key=lambda entry: len(entry[1]) == 1):
-        if len(members) == 1 and found and len(found[0].files) > 1:
+    for names in sorted(families(files, root), key=lambda names: len(names) == 1):
+        if len(names) == 1 and any(len(beads.files) > 1 for beads in found):
             break  # a lone file, such as the start geometry, is no rival to a set
-        paths = [path for _, path in members]
-        described = (
-            (dialect, first_layout(path, dialect)) for path in paths if (dialect := dialect_of(path))
-        )
-        dialect, layout = next(((d, layout) for d, layout in described if layout), (None, None))
-        if dialect is None or layout is None or layout.quantity not in (None, "positions"):
-            continue
-        if (
-            layout.quantity is None
-            and dialect is XYZ
-            and _NOT_POSITIONS.search(pattern.lower().replace("*", ""))
-        ):
-            continue
-        numbered: dict[int, Path] = {}
-        for number, path in members:
-            stated = first_layout(path, dialect) if layout.bead is not None else None
-            bead = number if stated is None or stated.bead is None else stated.bead
-            if numbered.setdefault(bead, path) != path:
-                raise InputError(f"{numbered[bead]} and {path.name} both hold bead {bead}; move one away")
-        found.append(BeadSet(pattern, dict(sorted(numbered.items())), dialect, layout))
+        found += _sets_of(names, root)
     return found
 
 
-def _by_pattern(files: Sequence[Path]) -> dict[tuple[Path, str], list[tuple[int, Path]]]:
-    families = defaultdict(list)
-    for path in files:
-        parts = _DIGITS.split(plain_name(path))
-        families[path.parent, tuple(word.lower() for word in parts[::2])].append((parts, path))
-    sets = defaultdict(list)
-    for (folder, words), members in families.items():
-        places = range(1, 2 * len(words) - 1, 2)
-        varying = [place for place in places if len({parts[place] for parts, _ in members}) > 1]
-        after_pos = [place for place in varying if words[place // 2].endswith("pos-")]  # CP2K
-        place = (after_pos or varying or places or [0])[-1]
-        spelling: dict[str, str] = {}
-        for parts, path in members:
-            pattern = "".join([*parts[:place], "*", *parts[place + 1 :]] if place else parts)
-            pattern = spelling.setdefault(pattern.lower(), pattern)
-            sets[folder, pattern].append((int(parts[place]) if place else 0, path))
-    return sets
+def _sets_of(names: list[Name], root: Path) -> Iterator[BeadSet]:
+    for sound in names:
+        if (reader := reader_of(sound.path)) and (header := reader.first_header(sound.path)):
+            break
+    else:
+        return
+    layout = header[2]
+    by_name = layout.quantity is None and layout.code != "LAMMPS"
+    if layout.quantity not in (None, "positions") or (
+        by_name and _NOT_POSITIONS.search(plain_name(sound.path).lower())
+    ):
+        return
+    beads, frames = roles(names, reader, layout.bead)
+    groups = defaultdict(list)
+    for name in names:
+        groups[name.without(beads + frames).lower()].append(name)
+    for members in groups.values():
+        numbered: dict[int, dict[tuple, Path]] = defaultdict(dict)
+        for name in members:
+            bead = name.number(beads[-1]) if beads else 0
+            if layout.bead is not None and (stated := reader.first_header(name.path)):
+                bead = bead if stated[2].bead is None else stated[2].bead
+            rival = numbered[bead].setdefault(tuple(map(name.number, frames)), name.path)
+            if rival != name.path:
+                raise InputError(f"{rival} and {name.path.name} both hold bead {bead}; move one away")
+        files = {bead: list(numbered[bead].values()) for bead in sorted(numbered)}
+        yield BeadSet(root, members[0].without(beads + frames), files, reader, layout)
 
 
-def only_set(sets: Sequence[BeadSet]) -> BeadSet:
-    if len(sets) > 1:
-        raise InputError(
-            f"{sets[0].folder} holds several sets of bead files: "
-            f"{listed([beads.pattern for beads in sets])}. Name one as the source, such as "
-            f"'{sets[0].folder / sets[0].pattern}*'."
-        )
-    return sets[0]
-
-
-def check_beads(beads: BeadSet, stated: int | None, given: int | None, warnings: list[str]) -> int:
+def count_slices(beads: BeadSet, stated: int | None, given: int | None, warnings: list[str]) -> int:
     """The number of slices, if no bead is missing."""
-    numbers, where = list(beads.files), beads.folder / beads.pattern
+    numbers, where = list(beads.files), beads.root / beads.pattern
     first = 0 if beads.layout.code == "i-PI" else min(numbers[0], 1)
-    total = stated or numbers[-1] + 1 - first
-    stride = total // len(numbers)
-    thinned = (
-        1 < stride < total and total % stride == 0 and numbers == list(range(first, first + total, stride))
-    )
-    if not stated and len(numbers) > 1 and (stride := numbers[1] - numbers[0]) > 1:
-        total = stride * len(numbers)
-        thinned = numbers == list(range(first, first + total, stride))
+    stride = numbers[1] - numbers[0] if len(numbers) > 1 else 1
+    regular = numbers == list(range(numbers[0], numbers[-1] + 1, stride))
+    whole = stated or stride * len(numbers)
+    thinned = regular and stride > 1 and numbers[0] == first and whole == stride * len(numbers)
     if thinned and given == len(numbers):
         warnings.append(
-            f"only one bead in {stride} was written, so imaginary time is integrated over {given} of {total} "
+            f"only one bead in {stride} was written, so imaginary time is integrated over {given} of {whole} "
             f"slices. The result has the larger time-step error of {given} slices."
         )
         return len(numbers)
     total = given or stated or numbers[-1] + 1 - first
-    if len(numbers) == 1 and not (given or stated):
-        raise InputError(
-            f"{beads.files[numbers[0]]} is the only bead file, but a run needs one for each bead. "
-            "If it is a classical run, pass slices=1 (--slices 1)."
-        )
-    if total == len(numbers) == numbers[-1] - numbers[0] + 1:
+    if total == len(numbers) and regular:
+        if stated and stated > total > 1:
+            warnings.append(f"the run has {stated} beads, of which only {total} are imported")
         return total
     missing = [bead for bead in range(first, first + min(total, 100_000)) if bead not in beads.files]
     if not missing:

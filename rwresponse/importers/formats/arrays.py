@@ -11,8 +11,10 @@ from ...runs.frames import check_real
 from ...system import System
 from ...units import unit_size
 from ..facts import Given, Paths, Trajectory, Workspace, listed, wrap
-from .containers import Container, Entry
+from .containers import Container, Entry, container_kind, open_container
+from .protocol import Source
 
+DESCRIPTION = "arrays in npy, npz, HDF5, netCDF or zarr"
 _ORDER = ("draw", "slice", "particle", "xyz")
 _SYNONYMS = {
     "chain": "chain chains walker",
@@ -22,6 +24,14 @@ _SYNONYMS = {
     "xyz": "xyz dim coordinate component spatial",
 }
 _AXES = {word: axis for axis, words in _SYNONYMS.items() for word in words.split()}
+
+
+def open_source(source: Source, given: Given) -> list[Trajectory]:
+    files = [] if source.has_beads else list(filter(container_kind, source.files))
+    if len(files) > 1:
+        names = listed([path.name for path in files])
+        raise InputError(f"{source.folder} holds {names}; name the files with the paths")
+    return open_arrays(open_container(files[0], source.stack), given) if files else []
 
 
 def open_arrays(container: Container, given: Given) -> list[Trajectory]:

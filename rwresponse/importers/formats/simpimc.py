@@ -7,17 +7,36 @@ import h5py
 import numpy as np
 
 from ...errors import InputError
-from ..facts import Given, Paths, Trajectory, Workspace, wrap
+from ..beads.names import naturally
+from ..facts import Given, Paths, Trajectory, Workspace, listed, wrap
+from .containers import container_kind
+from .protocol import Source
 
+DESCRIPTION = "simpimc's HDF5"
 _ELECTRON_LAMBDA = 0.5
 _BLOCK_DUMPS = 4096
 
 
-def is_simpimc(file: h5py.File) -> bool:
-    return "System/n_bead" in file and "System/Particles" in file
+def open_source(source: Source, given: Given) -> list[Trajectory]:
+    files = [] if source.has_beads else sorted(filter(_is_simpimc, source.files), key=naturally)
+    if len({re.sub(r"\d+\.\w+$", "", path.name) for path in files}) > 1:  # else one file a process
+        raise InputError(
+            f"{source.folder} holds {listed([path.name for path in files])}; name the files with the paths"
+        )
+    return [_open_file(path, source.stack.enter_context(h5py.File(path, "r")), given) for path in files]
 
 
-def open_simpimc(path: Path, file: h5py.File, given: Given) -> Trajectory:
+def _is_simpimc(path: Path) -> bool:
+    if container_kind(path) != "hdf5":
+        return False
+    try:
+        with h5py.File(path, "r") as file:
+            return "System/n_bead" in file and "System/Particles" in file
+    except OSError as error:
+        raise InputError(f"{path} cannot be read as HDF5: {error}") from None
+
+
+def _open_file(path: Path, file: h5py.File, given: Given) -> Trajectory:
     try:
         return _open(path, file, given)
     except InputError:
@@ -87,6 +106,7 @@ def _open(path: Path, file: h5py.File, given: Given) -> Trajectory:
         statistics=np.repeat(statistics, counts).tolist(),
         has_sign=True,
         has_permutation=True,
+        fixed_node=any(fixed),
         reasons=dict.fromkeys(("length_unit", "temperature"), "simpimc does not record its units")
         | ({} if masses is not None else {"mass": "it follows from the unit and the temperature"})
         | ({"box": "it follows from the unit"} if value("pbc") else {}),

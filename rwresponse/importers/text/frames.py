@@ -23,13 +23,17 @@ _CELL_TOLERANCE = 1e-7
 
 @dataclass(frozen=True)
 class FirstFrame:
-    """The frame that all others must agree with. Particles are in the order of their ids."""
+    """The frame that all others must agree with. Particles are in the order of their ids.
+
+    Where the box settles, `layout` has the cell of the last frame, and `which` says so.
+    """
 
     path: Path
     layout: Layout
     slots: np.ndarray
     table: np.ndarray
     labels: list[str]
+    which: str = "first"
 
     @property
     def masses(self) -> np.ndarray | None:
@@ -38,19 +42,76 @@ class FirstFrame:
 
 @dataclass
 class Record:
-    """The step of each frame of a file (or NaN), and the line at which a last, broken frame starts."""
+    """What a reader has seen of one bead's frames.
 
+    Attributes:
+        unsettled: How many leading frames may have another cell than the one expected.
+        steps: The step of each frame, or NaN.
+        cut: Where a last, broken frame starts.
+        beads: The beads that the frames are tagged with.
+        cell_changes: The frames whose cell is not that of the frame before.
+        other_cell: The error for the first frame with another cell.
+        layout: That of the last frame.
+    """
+
+    unsettled: float = 0
     steps: array = field(default_factory=lambda: array("d"))
-    cut: int | None = None
+    cut: str | None = None
+    beads: set[int | None] = field(default_factory=set)
+    cell_changes: array = field(default_factory=lambda: array("q"))
+    other_cell: InputError | None = None
+    layout: Layout | None = None
+
+    def check(self, header: Header, first: FirstFrame, error: Callable[[str], InputError]) -> bool:
+        """Whether the next frame has the expected cell. Raises `error` unless it may follow."""
+        count, _, layout = header
+        wanted, origin = first.layout, f"the {first.which} frame of {first.path.name}"
+        if count != len(first.table):
+            raise error(
+                f"the number of particles changes: {count} here, {len(first.table)} in {origin}. "
+                "The estimators need a fixed number."
+            )
+        same = same_cell(layout, wanted)
+        if not same:
+            changed = error(
+                f"the cell changes: its edges are {layout.cell} here, {wanted.cell} in {origin}. "
+                "The estimators need a fixed box, not a run at constant pressure."
+            )
+            if len(self.steps) >= self.unsettled:
+                raise changed
+            self.other_cell = self.other_cell or changed
+        if layout.cell and wanted.cell:
+            layout = replace(layout, cell=wanted.cell, origin=wanted.origin)
+        if replace(layout, bead=wanted.bead, units=layout.units or wanted.units) != wanted:
+            raise error(f"the columns, units or cell of this frame are not those of {origin}")
+        return same
+
+    def add(self, header: Header) -> None:
+        _, step, layout = header
+        if layout is not self.layout:
+            if self.layout and not same_cell(layout, self.layout):
+                self.cell_changes.append(len(self.steps))
+            self.beads.add(layout.bead)
+            self.layout = layout
+        self.steps.append(math.nan if step is None else step)
+
+    def cut_at(self, path: Path, line: int) -> None:
+        self.cut = f"{path.name} ends inside the frame at line {line}"
 
 
-def first_layout(path: Path, dialect: Dialect) -> Layout | None:
+def same_cell(one: Layout, other: Layout) -> bool:
+    if not (one.cell and other.cell):
+        return True
+    pairs = zip((*one.cell, *one.origin), (*other.cell, *other.origin), strict=True)
+    return max(abs(a - b) for a, b in pairs) <= _CELL_TOLERANCE * max(other.cell)
+
+
+def first_header(path: Path, dialect: Dialect) -> Header | None:
     with Lines(path, read_bytes=8192) as lines:
         try:
-            header = dialect.header(lines)
+            return dialect.header(lines)
         except CutShortError:
             return None
-    return header[2] if header else None
 
 
 def first_frame(path: Path, dialect: Dialect) -> FirstFrame:
@@ -94,6 +155,7 @@ def read_blocks(
     count = len(first.table)
     block = np.zeros((max(_BLOCK_ROWS // count, 1), *first.table.shape))
     ends: list[int] = []
+    whole = True
     approved: Layout | None = None
     resumed: Header | None = None
     with Lines(path, advance) as lines:
@@ -105,58 +167,35 @@ def read_blocks(
                     break
                 resumed = None
                 if header[2] is not approved or header[0] != count:
-                    _check_header(lines, header, first, approved)
-                    approved = header[2]
+                    approved = header[2] if record.check(header, first, lines.error) else None
                 step = header[1]
                 lines.rows(parse_rows, first.slots, block[len(ends)])
                 if lines.in_open_line and not _looks_complete(lines.unterminated, first.slots):
                     raise CutShortError
             except CutShortError:
-                record.cut = start
+                record.cut_at(path, start)
+                whole = False
                 break
             except InputError:
-                if not record.steps or not (
-                    resumed := _restart(lines, dialect, first, record.steps[-1], step)
-                ):
+                if not record.steps or not (resumed := _restart(lines, dialect, first, record, step)):
                     raise
                 continue
-            record.steps.append(math.nan if step is None else step)
+            record.add(header)
             ends.append(lines.number)
             if len(ends) == len(block):
                 yield _in_order(lines, block, ends, first)
                 ends = []
-        if lines.broken and record.cut is None:
-            record.cut = lines.number + 1
+        if lines.broken and whole:
+            record.cut_at(path, lines.number + 1)
         if ends:
             yield _in_order(lines, block[: len(ends)], ends, first)
 
 
-def _check_header(lines: Lines, header: Header, first: FirstFrame, previous: Layout | None) -> None:
-    count, _, layout = header
-    wanted, origin = first.layout, f"the first frame of {first.path.name}"
-    if count != len(first.table):
-        raise lines.error(
-            f"the number of particles changes: {count} here, {len(first.table)} in {origin}. "
-            "The estimators need a fixed number."
-        )
-    if layout.cell and wanted.cell:
-        here, there = (*layout.cell, *layout.origin), (*wanted.cell, *wanted.origin)
-        if max(abs(a - b) for a, b in zip(here, there, strict=True)) > _CELL_TOLERANCE * max(wanted.cell):
-            raise lines.error(
-                f"the cell changes: its edges are {layout.cell} here, {wanted.cell} in {origin}. "
-                "The estimators need a fixed box, not a run at constant pressure."
-            )
-        layout = replace(layout, cell=wanted.cell, origin=wanted.origin)
-    if previous is not None and layout.bead != previous.bead:
-        raise lines.error(f"the bead changes from {previous.bead} to {layout.bead}; each needs its own file")
-    if replace(layout, bead=wanted.bead, units=layout.units or wanted.units) != wanted:
-        raise lines.error(f"the columns, units or cell of this frame are not those of {origin}")
-
-
 def _restart(
-    lines: Lines, dialect: Dialect, first: FirstFrame, last: float, broken: float | None
+    lines: Lines, dialect: Dialect, first: FirstFrame, record: Record, broken: float | None
 ) -> Header | None:
     """The header that follows the stump of a killed run, if a restart from there repeats the broken frame."""
+    last = record.steps[-1]
     if broken is None:
         lines.rewind()
     for _ in range(len(first.table) + _MAX_HEADER_LINES):
@@ -164,7 +203,7 @@ def _restart(
             line = lines.required()
             lines.mark()
             if header := dialect.resume(lines, line, len(first.table)):
-                _check_header(lines, header, first, None)
+                record.check(header, first, lines.error)
                 return header if header[1] is not None and header[1] <= max(last, broken or last) else None
         except InputError:
             lines.rewind()  # the true header may start among the lines that the broken one took

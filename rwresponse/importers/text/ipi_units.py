@@ -9,10 +9,11 @@ _ATOMIC = dict.fromkeys(("", "automatic", "atomic_unit"), 1.0)
 _JOULE_PER_MOLE = KELVIN / 8.314462618
 _UNITS = {
     "length": {"angstrom": ANGSTROM, "ase": ANGSTROM, "meter": 1e10 * ANGSTROM, **_ATOMIC},
-    "energy": {
+    "temperature": {
         "kelvin": KELVIN,
+        "ase": KELVIN,
+        # Older versions take a temperature for an energy.
         "electronvolt": EV,
-        "ase": EV,
         "j/mol": _JOULE_PER_MOLE,
         "cal/mol": 4.184 * _JOULE_PER_MOLE,
         **_ATOMIC,

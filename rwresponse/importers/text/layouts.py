@@ -21,6 +21,7 @@ class Layout:
         cell: The edges, in the unit of the positions unless `cell_length` is set.
         scaled: Which coordinates are fractions of the cell, counted from `origin`.
         length: Bohr per unit of the positions.
+        cell_decimals: The decimals that the cell is rounded to, if they are few.
         quantity: What the rows hold, where a tag says so.
     """
 
@@ -36,6 +37,7 @@ class Layout:
     periodic: bool = True
     length: float | None = None
     cell_length: float | None = None
+    cell_decimals: int | None = None
     units: str | None = None
     bead: int | None = None
     quantity: str | None = None

@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import re
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -20,6 +21,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+_BLANK_LINE = re.compile(rb"\n(?=[ \t\r]*\n)")
 Parsed = TypeVar("Parsed")
 
 
@@ -107,6 +109,18 @@ class Lines:
         found = [self.required() for _ in range(count)]
         self._at, self.number = self._mark[0] + offset, number
         return found
+
+    def count_rows(self, marker: bytes) -> tuple[int, bytes]:
+        """Read on to the next `marker`. Gives the filled lines before it and its line, empty at the end."""
+        count = 0
+        while True:
+            found = self._buffer.find(marker, self._at)
+            stop = len(self._buffer) if found < 0 else max(self._buffer.rfind(b"\n", 0, found) + 1, self._at)
+            text, self._at = self._buffer[self._at : stop], stop
+            self.number += (lines := text.count(b"\n"))
+            count += lines - len(_BLANK_LINE.findall(b"\n" + text))
+            if found >= 0 or not self._refill():
+                return count, self.next() or b""
 
     def parse_or_recall(self, parse: Callable[["Lines"], Parsed]) -> Parsed:
         """`parse(self)`, which is skipped where the lines that it read last time come again."""

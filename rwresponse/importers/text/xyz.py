@@ -16,10 +16,16 @@ from .lines import CutShortError, Lines, as_text
 
 _NUMBER = rb"\s*\"?([-+]?\d+\.?\d*(?:e[-+]?\d+)?)"
 _STEP = re.compile(rb"step:" + _NUMBER)
-_OTHER_STEPS = [re.compile(key + _NUMBER) for key in (rb"\b(?:time)?step\s*=", rb"^\s*i\s*=", rb"\btime\s*=")]
+_OTHER_STEPS = [
+    re.compile(key + _NUMBER)
+    for key in (rb"\b(?:time)?step\s*=", rb"^\s*i\s*=", rb"\btime\s*=", rb"^\s*iter=(?:\s*\d+\s(?=\s*\d))*")
+]
 _IPI_CELL = re.compile(r"cell[(\[{](abcabc|h|genh)[)\]}]:((?:\s*[-+.\d][-+.\de]*)*)")
 _TAG = re.compile(r"([\w()]+)\{([\w/*]*)\}")
-_PAIR = re.compile(r"\b(lattice|properties|pbc)\s*=\s*(?:\"([^\"]*)\"|'([^']*)'|(\S*))")
+_PAIR = re.compile(
+    r"\b(lattice|properties|pbc)\s*=\s*(?:\"([^\"]*)\"|'([^']*)'|(\[(?:[^\[\]]|\[[^\[\]]*\])*\]|\{[^}]*\}|\S*))"
+)
+_OPEN_AXIS = re.compile(r"\b(f|false|0)\b")
 
 
 def looks_like_xyz(start: str) -> bool:
@@ -42,15 +48,24 @@ def _header(lines: Lines) -> Header | None:
 def _with_comment(lines: Lines, comment: bytes, count: int) -> Header:
     if lines.in_open_line:
         raise CutShortError
+    try:
+        return count, *read_comment(comment)
+    except InputError as error:
+        raise lines.error(str(error)) from None
+
+
+def read_comment(comment: bytes) -> tuple[float | None, Layout]:
+    """The step and the layout that the comment line of a frame states."""
     comment, step = comment.lower(), None
     if match := _step(comment):
         step = float(match[1])
         comment = comment[: match.start(1)].rstrip() + b" 0" + comment[match.end(1) :]
     try:
-        return count, step, _layout(comment)
+        return step, _layout(comment)
+    except InputError:
+        raise
     except ValueError as error:
-        reason = error if isinstance(error, InputError) else f"cannot read the comment line ({error})"
-        raise lines.error(str(reason)) from None
+        raise InputError(f"cannot read the comment line ({error})") from None
 
 
 def _step(comment: bytes) -> re.Match[bytes] | None:
@@ -80,13 +95,15 @@ def _layout(comment: bytes) -> Layout:
         cell=_ipi_cell(cell[1], cell[2]) if cell else None,
         length=ipi_unit(unit, "length"),
         cell_length=ipi_unit(cell_unit, "length"),
+        cell_decimals=5,
     )
 
 
 @lru_cache(maxsize=64)
 def _extended(lattice: str | None, properties: str | None, pbc: str | None) -> Layout:
+    periodic = pbc is None or not (_OPEN_AXIS.search(pbc) or re.fullmatch("t*f[tf]*", pbc))
     if lattice is None and properties is None:
-        return Layout("xyz")
+        return Layout("xyz", periodic=periodic)
     found: dict[str, Any] = {}
     if properties is not None:
         parts = properties.split(":")
@@ -106,7 +123,7 @@ def _extended(lattice: str | None, properties: str | None, pbc: str | None) -> L
     return Layout(
         "extended xyz",
         cell=None if lattice is None else rectangular(_numbers(lattice, 9).reshape(3, 3)),
-        periodic=pbc is None or "f" not in pbc,
+        periodic=periodic,
         length=ANGSTROM,
         **found,
     )
@@ -116,11 +133,15 @@ def _ipi_cell(style: str, text: str) -> Triple:
     if style != "abcabc":
         return rectangular(_numbers(text, 9).reshape(3, 3))
     numbers = _numbers(text, 6)
-    if np.abs(numbers[3:] - 90).max() > math.degrees(TILT_TOLERANCE):
+    return right_angled(numbers[:3], numbers[3:])
+
+
+def right_angled(lengths: np.ndarray, degrees: np.ndarray) -> Triple:
+    if not np.abs(degrees - 90).max() <= math.degrees(TILT_TOLERANCE):
         raise InputError(
-            f"the cell is tilted (angles {numbers[3:].tolist()}); only rectangular boxes are supported"
+            f"the cell is tilted (angles {degrees.tolist()}); only rectangular boxes are supported"
         )
-    return rectangular(np.diag(numbers[:3]))
+    return rectangular(np.diag(lengths))
 
 
 def rectangular(matrix: np.ndarray) -> Triple:
@@ -129,13 +150,13 @@ def rectangular(matrix: np.ndarray) -> Triple:
         raise InputError(
             f"the cell is tilted ({matrix.tolist()}); only rectangular boxes along x, y and z are supported"
         )
-    if min(a, b, c) <= 0:
+    if not all(0 < edge < math.inf for edge in (a, b, c)):
         raise InputError(f"the edges of the cell must be positive, not {a:g}, {b:g}, {c:g}")
     return a, b, c
 
 
 def _numbers(text: str, count: int) -> np.ndarray:
-    numbers = np.array([float(word) for word in text.split()])
+    numbers = np.array([float(word) for word in re.findall(r"[^\s,\[\]{}]+", text)])
     if len(numbers) != count or not np.isfinite(numbers).all():
         raise InputError(f"the cell must be {count} finite numbers, not {text.strip()!r:.120}")
     return numbers

@@ -1,40 +1,50 @@
 """i-PI: bead files, with the facts of its XML and the sign of its properties file."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
 
 from ....errors import InputError
-from ....units import KELVIN
-from ...beads.joining import describe_beads, load_beads
-from ...beads.sets import BeadSet, check_beads, only_set, plain_name, visible_files
+from ...beads.choosing import one_chain, open_parts
+from ...beads.describing import describe_beads
+from ...beads.names import plain_name
+from ...beads.sets import BeadSet
 from ...facts import Given, Paths, Trajectory, Workspace
-from ...text.frames import first_frame
+from ..protocol import Source
+from .ensemble import describe_ensemble
 from .properties import SIGN, Column, column_names, read_column
 from .settings import Settings, find_settings
 
-# Half the last of the five decimals that an xyz header gives to the cell, and the error of i-PI's ångström.
-_CELL_ROUNDING, _UNIT_ROUNDING = 5.1e-6, 1e-7
+DESCRIPTION = "i-PI's trajectories"
 
 
-def open_ipi(sets: Sequence[BeadSet], given: Given) -> Trajectory:
-    beads = only_set(sets)
-    beside = sorted(set(visible_files(beads.folder)) - set(beads.files.values()))
+def open_source(source: Source, given: Given) -> list[Trajectory]:
+    sets = [beads for beads in source.sets if beads.layout.code == "i-PI"]
+    # An untagged file is a start geometry, which is no rival to a trajectory.
+    sets = [beads for beads in sets if beads.layout.bead is not None] or sets
+    if not sets or (source.has_beads and all(len(beads.files) == 1 for beads in sets)):
+        sets = [beads for beads in source.sets if find_settings(beads, source.folders, [])]
+    if not sets:
+        return []
+    return open_parts(one_chain(sets), sets, lambda beads: _open(beads, source, given))
+
+
+def _open(beads: BeadSet, source: Source, given: Given) -> Trajectory:
     warnings: list[str] = []
-    found = find_settings(beside, beads.names()[0], warnings)
-    first = first_frame(next(iter(beads.files.values())), beads.dialect)
+    found = find_settings(beads, source.folders, warnings)
+    folders = dict.fromkeys([beads.folder, *(settings.path.parent for settings in found)])
+    beside = [path for folder in folders for path in source.folders.starts(folder)]
     try:
-        stated = [count for settings in found if (count := settings.slices)]
+        stated = next((count for settings in found if (count := settings.slices)), None)
     except ValueError as error:
         raise InputError(f"{found[0].path}: nbeads is not a whole number: {error}") from None
-    slices = check_beads(beads, stated[0] if stated else None, given.slices, warnings)
-    trajectory = describe_beads(beads, first, slices, given.length or first.layout.length)
+    trajectory = describe_beads(beads, given, source.folders, beads.layout.length, stated)
+    trajectory.code = "i-PI"
     trajectory.warnings += warnings
     if found:
         try:
-            _apply(found, trajectory, first.layout.cell_length)
+            _apply(found, beads, trajectory)
         except ValueError as error:
             raise InputError(f"{found[0].path}: {error}") from None
     else:
@@ -59,47 +69,38 @@ def open_ipi(sets: Sequence[BeadSet], given: Given) -> Trajectory:
             f'the paths are weighted with {SIGN} of {sign_file.name}; statistics="bose" leaves it out'
         )
 
+    load_frames = trajectory.load
+
     def load(trajectory: Trajectory, workspace: Workspace) -> Paths:
-        signs = read_column(sign_file, SIGN) if sign_file else None
-        paths = load_beads(
-            beads,
-            first,
-            trajectory,
-            workspace,
-            (lambda steps: _signed(signs, steps, trajectory)) if signs else None,
-        )
-        if signs and paths.steps is not None:
+        paths = load_frames(trajectory, workspace)
+        if sign_file:
+            signs = read_column(sign_file, SIGN)
+            paths = paths.select(np.flatnonzero(_signed(signs, paths, trajectory)))
+            assert paths.steps is not None
             rows = signs.rows(paths.steps)
             paths.sign = signs.signs(rows)
             paths.sign_error = lambda frame: signs.sign_error(rows[frame])
-        paths.energy = _energy(energy_file, paths.steps)
+        paths.energy = _energy(energy_file, paths.steps) if paths.jobs is None else None
         return paths
 
     trajectory.load = load
     return trajectory
 
 
-def _apply(found: list[Settings], trajectory: Trajectory, cell_length: float | None) -> None:
-    settings, labels = found[0], trajectory.labels
-    temperatures = [(other.path.name, value) for other in found if (value := other.temperature)]
-    rival = next((t for t in temperatures if not math.isclose(t[1], temperatures[0][1], rel_tol=1e-5)), None)
-    if rival:
-        trajectory.reasons["temperature"] = " but ".join(
-            f"{name} says {value / KELVIN:.6g} K" for name, value in (temperatures[0], rival)
-        )
-    elif temperatures:
-        trajectory.beta = 1 / temperatures[0][1]
+def _apply(found: list[Settings], beads: BeadSet, trajectory: Trajectory) -> None:
+    settings, labels, layout = found[0], trajectory.labels, beads.layout
+    trajectory.credit(settings.path, moved=not settings.writes_into(beads.folder))
+    trajectory.agree_on_temperature([(s.path.name, value) for s in found if (value := s.temperature)])
     trajectory.masses = settings.masses(labels)
-    cell = settings.cell
-    if cell is not None and trajectory.box is not None and cell_length:
-        close = np.allclose(cell, trajectory.box, rtol=_UNIT_ROUNDING, atol=_CELL_ROUNDING * cell_length)
-        trajectory.box = cell if close else trajectory.box
-    trajectory.exchanging = settings.bosons(labels)
-    trajectory.statistics = ["boltzmann"] * len(labels)
-    for particle in trajectory.exchanging:
-        trajectory.statistics[particle] = "bose"
-    trajectory.periodic_exchange = len(trajectory.exchanging) < 2
-    settings.describe_ensemble(trajectory)
+    if (cell := settings.cell) is not None and (settings.is_checkpoint or not beads.outline.unsettled):
+        rounding = 0.51 * 10.0 ** -(layout.cell_decimals or 7) * (layout.cell_length or 1.0)
+        trajectory.compare_box(settings.path.name, cell, rounding)
+    trajectory.set_exchange(settings.bosons(labels))
+    trajectory.periodic_exchange = len(trajectory.exchanging or ()) < 2
+    if other := next((s for s in found if s.bosons(labels) != trajectory.exchanging), None):
+        trajectory.doubt(settings.path.name, {f"its <bosons> are not those of {other.path.name}": True})
+    for other in reversed(found):  # each may have written some of the frames
+        describe_ensemble(other, trajectory)
 
 
 def _wants_fermions(given: Given) -> bool:
@@ -131,9 +132,12 @@ def _properties_file(files: list[Path], found: list[Settings], name: str) -> Pat
     return max(holders, key=lambda path: "step" in column_names(path), default=None)
 
 
-def _signed(signs: Column, steps: np.ndarray | None, trajectory: Trajectory) -> np.ndarray:
+def _signed(signs: Column, paths: Paths, trajectory: Trajectory) -> np.ndarray:
+    steps = paths.steps
     if steps is None or not (present := signs.rows(steps) >= 0).any():
         raise InputError(f"{signs.path} has no row at the step of any frame, so the frames have no sign")
+    if paths.jobs is not None:  # the rows of the last job have replaced the others
+        present &= paths.jobs == paths.jobs[-1]
     if not present.all():
         trajectory.warnings.append(
             f"{np.sum(~present)} of {len(steps)} frames have no row in {signs.path.name}, hence no sign, and "

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ....errors import InputError
-from ...beads.joining import surviving
+from ...beads.steps import surviving
 from ...text.lines import Lines, as_text, head
 
 SIGN = "fermionic_sign"

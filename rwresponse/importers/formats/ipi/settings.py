@@ -1,6 +1,8 @@
 """The facts in i-PI's XML: its input, its checkpoints and RESTART."""
 
+import os
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree
@@ -9,21 +11,14 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from ....errors import InputError
-from ...facts import Trajectory
+from ....units import DALTON
+from ...beads.readers import reader_of
+from ...beads.sets import BeadSet
+from ...folders import Folders
 from ...text.ipi_units import default_mass, ipi_unit
 from ...text.lines import head
 
 MAX_XML_BYTES = 2**28
-_CONFINING_SURFACES = (
-    "harmonic",
-    "doublewell",
-    "double_well",
-    "dw",
-    "morse",
-    "spline",
-    "spherical_lj",
-    "bath",
-)
 
 
 @dataclass(frozen=True)
@@ -46,7 +41,13 @@ class Settings:
         ]
 
     def writes(self, name: str) -> bool:
-        return any(name in _words(entry) for entry in self.root.iterfind("output/properties"))
+        return any(name in words(entry) for entry in self.root.iterfind("output/properties"))
+
+    def writes_into(self, folder: Path) -> bool:
+        return any(
+            (self.path.parent / stem).parent.resolve() == folder.resolve()
+            for stem in self.outputs("trajectory", "traj")
+        )
 
     def names_output(self, name: str) -> bool:
         stems = self.outputs("trajectory", "traj")
@@ -61,97 +62,104 @@ class Settings:
 
     @property
     def temperature(self) -> float | None:
-        values = _values(self.system.find("ensemble/temperature"), "energy")
+        values = _values(self.system.find("ensemble/temperature"), "temperature")
         return float(values[0]) if len(values) == 1 and 0 < values[0] < np.inf else None
 
     @property
     def cell(self) -> np.ndarray | None:
-        values = _values(self.system.find("cell"), "length")
-        return values[::4] if len(values) == 9 else None
+        """The edges, where the XML itself has them."""
+        entry = [None, *self.system.iterfind("cell"), *self.system.iterfind("initialize/cell")][-1]
+        if entry is None or entry.get("mode", "manual").strip() not in ("manual", "abc", "abcABC"):
+            return None
+        values = _values(entry, "length")
+        edges = values[::4] if len(values) == 9 else values[:3]
+        return edges if len(edges) == 3 and ((edges > 0) & (edges < np.inf)).all() else None
 
-    def masses(self, labels: list[str]) -> np.ndarray | None:
-        if self.system.find("initialize") is None:
-            masses = _values(self.system.find("beads/m"), "mass")
-            return masses if len(masses) == len(labels) else None
-        sources = [*self.system.iterfind("initialize/file"), *self.system.iterfind("initialize/labels")]
-        if not sources or any(source.get("mode", "chk").strip() not in ("xyz", "pdb") for source in sources):
-            return None  # the masses were in a file of their own
-        masses = np.array([default_mass(label) for label in labels])
-        for entry in self.system.iterfind("initialize/masses"):
-            if entry.get("mode", "").strip() != "manual":
-                return None
+    def masses(self, labels: list[str]) -> np.ndarray:
+        """Each entry of <initialize> overrides those before it. NaN where none says."""
+        stated = _values(self.system.find("beads/m"), "mass")
+        masses = stated if len(stated) == len(labels) else np.full(len(labels), np.nan)
+        for entry in self.system.iterfind("initialize/*"):
             index = int(entry.get("index", -1))
-            masses[slice(None) if index < 0 else slice(index, index + 1)] = _values(entry, "mass")
+            chosen = slice(None) if index < 0 else slice(index, index + 1)
+            if entry.tag == "masses" and entry.get("mode", "").strip() == "manual":
+                masses[chosen] = _values(entry, "mass")
+            elif entry.tag in ("file", "masses"):
+                found = self._masses_of_file(entry, labels)
+                masses[chosen] = found if len(found) == len(masses[chosen]) else np.nan
         return masses
+
+    def _masses_of_file(self, entry: Element, labels: list[str]) -> np.ndarray:
+        mode, file = entry.get("mode", "chk").strip(), self.path.parent / (entry.text or "").strip()
+        if mode == "chk":
+            systems = _read(file) if os.path.isfile(file) and _is_xml(head(file)) else []  # noqa: PTH113
+            return _values(systems[0].system.find("beads/m") if systems else None, "mass")
+        relabelled = self.system.find("initialize/labels") is not None or entry.tag == "masses"
+        if mode == "ase" or relabelled:
+            if not os.path.isfile(file) or not (reader := reader_of(file)):  # noqa: PTH113
+                return np.array([])
+            start = reader.first_frame(file)
+            if mode == "ase" and start.masses is not None:
+                return start.masses * DALTON
+            labels = start.labels
+        # ASE's X is no electron.
+        return np.array(
+            [np.nan if (mode, label) == ("ase", "X") else default_mass(label) for label in labels]
+        )
 
     def bosons(self, labels: list[str]) -> list[int]:
         entry = self.system.find("normal_modes/bosons")
         if entry is not None and entry.get("id", "").strip() == "label":
-            return [index for index, label in enumerate(labels) if label in _words(entry)]
-        indices = sorted({int(word) for word in _words(entry)})
+            return [index for index, label in enumerate(labels) if label in words(entry)]
+        indices = sorted({int(word) for word in words(entry)})
         if indices and not 0 <= indices[0] <= indices[-1] < len(labels):
             raise InputError(f"<bosons> names particle {indices[-1]}, but the trajectory has {len(labels)}")
         return indices
 
-    def describe_ensemble(self, trajectory: Trajectory) -> None:
-        def modes(tag: str, within: Element = self.system) -> set[str]:
-            return {entry.get("mode", "").strip().lower() for entry in within.iter(tag)}
 
-        def filled(path: str) -> bool:
-            return any(_words(entry) for entry in self.system.iterfind(path))
-
-        moving = [motion for motion in self.system.iter("motion") if "dynamics" in motion.get("mode", "")]
-        trajectory.pinned = any(
-            motion.findtext("fixcom", "true").strip().lower() in ("true", "t") for motion in moving
-        )
-        trajectory.exact_springs = not modes("thermostat") & {"gle", "nm_gle", "nm_gle_g"}
-        problems = {
-            "the Suzuki-Chin action treats even and odd slices differently, and a perturbation enters its "
-            "force term; the estimators assume the primitive action": modes("dynamics") & {"sc", "scnpt"},
-            "a coloured-noise thermostat (GLE, PIGLET) need not sample the Boltzmann weight of the beads, "
-            "which the estimators assume": not trajectory.exact_springs,
-            "the dynamics are not canonical (nve, or with fixed centroids)": modes("dynamics")
-            & {"nve", "nvt-cc"},
-            "a bias acts on the paths, and its weights are not applied": self.system.find(".//bias/force")
-            is not None,
-            "some paths are open, so they do not sample the partition function": filled(".//open_paths"),
-            "the temperature was ramped during the run": "t_ramp" in modes("motion"),
-            "replica exchange was on: unless sorted with i-pi-remdsort, the files follow a walker through "
-            "several ensembles": "remd" in modes("smotion", self.root),
-        }
-        trajectory.warnings += [f"{self.path.name}: {text}" for text, found in problems.items() if found]
-        used = {force.get("forcefield") for force in self.system.iterfind("forces/force")}
-        for forces in (
-            entry for entry in self.root if entry.tag.startswith("ff") and entry.get("name") in used
-        ):
-            surface = forces.findtext("pes", "").strip().lower()
-            if forces.tag == "ffdebye" or surface.startswith(_CONFINING_SURFACES):
-                trajectory.confined = f"{self.path.name} has the external potential {surface or 'ffdebye'!r}"
-        if filled(".//fixatoms") or filled(".//fixatoms_dof"):
-            trajectory.confined = f"{self.path.name} holds some atoms fixed"
+@dataclass(frozen=True)
+class _Found:
+    systems: list[Settings]
+    faults: list[str]
 
 
-def find_settings(files: list[Path], bead_name: str, warnings: list[str]) -> list[Settings]:
-    """The systems that wrote a bead file, the most trusted first: RESTART, the input, one checkpoint."""
-    candidates = [path for path in files if re.search(r"<simulation[\s>]", head(path), re.IGNORECASE)]
+def find_settings(beads: BeadSet, folders: Folders, warnings: list[str]) -> list[Settings]:
+    """The systems that wrote a set of bead files, the most trusted first: RESTART, a checkpoint, the input."""
+    for folder in folders.around(beads.folder, beads.name):
+        found = folders.once(_systems_in, folder)
+        matching = [settings for settings in found.systems if settings.names_output(beads.name)]
+        if matching or folder == beads.folder:
+            warnings += found.faults
+        if matching:
+            checkpoints = [settings for settings in matching if settings.is_checkpoint]
+            return checkpoints[:1] + [
+                s
+                for s in matching
+                if s not in checkpoints[:1] and (s.path.suffix.lower() == ".xml" or not s.is_checkpoint)
+            ]
+        if found.systems and folder == beads.folder:
+            name = found.systems[0].path.name
+            warnings.append(f"{name} was not used, since it does not name {beads.name} as an output")
+    return []
+
+
+def _systems_in(folders: Folders, folder: Path) -> _Found:
+    candidates = [path for path, start in folders.starts(folder).items() if _is_xml(start)]
     candidates.sort(key=lambda path: (path.name.upper() != "RESTART", path.suffix.lower() != ".xml"))
-    matching: list[Settings] = []
-    others: list[Settings] = []
+    found, series = _Found([], []), set()
     for path in candidates:
-        if path.suffix.lower() != ".xml" and any(settings.is_checkpoint for settings in matching):
-            break  # a long run leaves thousands of checkpoints
-        try:
-            systems = _read(path)
-        except (ElementTree.ParseError, ValueError) as error:
-            warnings.append(f"{path.name} was not used, since it cannot be read as XML: {error}")
-            continue
-        matching += [settings for settings in systems if settings.names_output(bead_name)]
-        others += systems
-    if others and not matching:
-        warnings.append(
-            f"{others[0].path.name} was not used, since it does not name {bead_name} as an output"
-        )
-    return sorted(matching, key=lambda settings: not settings.is_checkpoint)
+        # A long run leaves thousands of checkpoints.
+        if (name := re.sub(r"\d+$", "", path.name)) not in series:
+            try:
+                found.systems.extend(_read(path))
+                series.add(name)
+            except ValueError as error:
+                found.faults.append(f"{path.name} was not used, since it cannot be read as XML: {error}")
+    return found
+
+
+def _is_xml(start: str) -> bool:
+    return re.search(r"<simulation[\s>]", start, re.IGNORECASE) is not None
 
 
 def _read(path: Path) -> list[Settings]:
@@ -160,7 +168,13 @@ def _read(path: Path) -> list[Settings]:
         raise ValueError(f"it is past the limit of {MAX_XML_BYTES} bytes")
     # Comments, the declaration and any entity definitions go: i-PI reads none of them.
     text = "".join(piece.partition("-->")[2] for piece in f"-->{text}".split("<!--"))
-    root = ElementTree.fromstring(text[text.lower().find("<simulation") :])
+    try:
+        root = ElementTree.fromstring(text[text.lower().find("<simulation") :])
+        root.extend(
+            [system for template in root.findall("system_template") for system in _instances(template)]
+        )
+    except ElementTree.ParseError as error:
+        raise ValueError(error) from None
     for entry in root.iter():
         entry.tag = entry.tag.lower()
         entry.attrib = {key.lower(): value for key, value in entry.attrib.items()}
@@ -173,10 +187,22 @@ def _read(path: Path) -> list[Settings]:
     return systems
 
 
-def _words(entry: Element | None) -> list[str]:
+def _instances(template: Element) -> Iterator[Element]:
+    """The systems of a <system_template>. Labels are replaced as text, in i-PI's order."""
+    labels, system = words(template.find("labels")), template.find("template/system")
+    for instance in template.iterfind("instance") if system is not None else ():
+        text = ElementTree.tostring(system, "unicode")  # type: ignore[arg-type]
+        for label, value in sorted(zip(labels, words(instance), strict=True), reverse=True):
+            if len(text) + text.count(label) * len(value) > MAX_XML_BYTES:
+                raise ValueError(f"its template grows past the limit of {MAX_XML_BYTES} bytes")
+            text = text.replace(label, value)
+        yield ElementTree.fromstring(text)
+
+
+def words(entry: Element | None) -> list[str]:
     return [] if entry is None else re.findall(r"[^\s,\[\]'\"]+", entry.text or "")
 
 
 def _values(entry: Element | None, dimension: str) -> np.ndarray:
     unit = ipi_unit("" if entry is None else entry.get("units", ""), dimension)
-    return np.array([float(word) * unit for word in _words(entry)])
+    return np.array([float(word) * unit for word in words(entry)])

@@ -1,108 +1,158 @@
-"""LAMMPS: the dumps of `fix pimd`, with the facts of its script or log."""
+"""LAMMPS: the dumps of `fix pimd`, with the facts that were in force while they were written."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
-from scipy import constants
 
-from ....units import ANGSTROM, DALTON, KELVIN
-from ...beads.joining import describe_beads
-from ...beads.sets import BeadSet, check_beads, only_set, visible_files
-from ...facts import Given, Trajectory, listed
-from ...text.frames import first_frame
-from .script import Script, find_scripts, number
+from ....errors import InputError
+from ...beads.choosing import one_chain, open_parts
+from ...beads.describing import describe_beads
+from ...beads.sets import BeadSet
+from ...facts import Given, Paths, Trajectory, Workspace, listed
+from ..protocol import Source
+from . import ensemble
+from .finding import Writer, find_writers, production
+from .script import number
+from .stages import changes_box
 
-_KILOGRAM = 1 / constants.electron_mass
-# Bohr per length unit and electron masses per mass unit. All these styles give temperatures in kelvin.
-_UNIT_STYLES = {
-    "real": (ANGSTROM, DALTON),
-    "metal": (ANGSTROM, DALTON),
-    "electron": (1.0, DALTON),
-    "nano": (10 * ANGSTROM, 1e-21 * _KILOGRAM),
-    "micro": (1e4 * ANGSTROM, 1e-15 * _KILOGRAM),
-    "cgs": (1e8 * ANGSTROM, 1e-3 * _KILOGRAM),
-    "si": (1e10 * ANGSTROM, _KILOGRAM),
-}
+DESCRIPTION = "LAMMPS dumps"
 
 
-def open_lammps(sets: Sequence[BeadSet], given: Given) -> Trajectory:
-    dumps = {path for beads in sets for path in beads.files.values()}
-    scripts, partitions = find_scripts([path for path in visible_files(sets[0].folder) if path not in dumps])
-    beads = _most_frequent(sets, scripts)
-    name = beads.names()[0]
-    scripts = [script for script in scripts if script.dump_of(name) or not script.named("dump")]
-    scripts = [script for script in scripts if script.is_log] or scripts  # a log shows what really ran
-    warnings: list[str] = []
-    stated = partitions or next((script.slices for script in scripts), None)
-    slices = check_beads(beads, stated, given.slices, warnings)
-    first = first_frame(next(iter(beads.files.values())), beads.dialect)
+def open_source(source: Source, given: Given) -> list[Trajectory]:
+    found = {beads: find_writers(beads, source.folders) for beads in source.sets}
+    writers = {beads: found[beads][0] for beads in source.sets}
+    sets = [beads for beads in source.sets if writers[beads] or beads.layout.code == "LAMMPS"]
+    if not sets or (source.has_beads and all(len(beads.files) == 1 for beads in sets)):
+        return []
+    parts = one_chain(sets if source.named else production(sets, writers))
+    return open_parts(parts, sets, lambda beads: _open(beads, *found[beads], source, given))
 
-    styles = {first.layout.units} if first.layout.units else {script.units for script in scripts}
-    length, mass_unit = _UNIT_STYLES.get(min(styles) if len(styles) == 1 else "", (None, math.nan))
-    trajectory = describe_beads(beads, first, slices, given.length or length)
-    trajectory.labels = [f"type{label}" if label.isdecimal() else label for label in first.labels]
-    trajectory.warnings += warnings
-    if len(sets) > 1:
-        trajectory.notes.append(f"of the dumps {listed([s.pattern for s in sets])}, read {beads.pattern}")
-    if first.masses is not None:
-        trajectory.masses = first.masses * mass_unit
-    elif scripts:
-        by_type = {kind: _agreed({script.mass(kind) for script in scripts}) for kind in set(first.labels)}
-        trajectory.masses = np.array([by_type[kind] for kind in first.labels]) * mass_unit
+
+def _open(
+    beads: BeadSet, writers: list[Writer], stated: int | None, source: Source, given: Given
+) -> Trajectory:
+    stages = [writer.stages[-1] for writer in writers]
+    if beads.layout.units:
+        stages = [replace(stage, units=beads.layout.units) for stage in stages]
+    choices = [ensemble.units_of(stage) for stage in stages]
+    units = ensemble.STYLES.get(beads.layout.units or "", ensemble.UNKNOWN)
+    units = ensemble.Units(*map(_agreed, zip(*choices, strict=True))) if stages else units
+    length = None if math.isnan(units.length) else units.length
+    trajectory = describe_beads(beads, given, source.folders, length, stated)
+    trajectory.code = "LAMMPS"
+    labels, masses = trajectory.labels, beads.outline.first.masses
+    if writers:
+        accounts = [_atoms(writer, labels) for writer in writers]
+        trajectory.labels = accounts[0][0]
+        if masses is None:
+            rows = np.array([masses for _, masses in accounts])
+            masses = np.where((rows == rows[0]).all(axis=0), rows[0], np.nan)
+    if beads.layout.code in ("LAMMPS", "DCD"):
+        trajectory.labels = [f"type{label}" if label.isdecimal() else label for label in trajectory.labels]
+    trajectory.masses = None if masses is None else masses * units.mass
     reason = "no input script or log with `fix pimd` names this dump"
-    if scripts:
-        reason = (
-            f"{listed([script.path.name for script in scripts])}: no single plain value in physical units"
-        )
-        _apply(scripts, trajectory, name, in_kelvin=length is not None)
+    if writers:
+        names = listed([writer.script.path.name for writer in writers])
+        reason = f"{names}: no single plain value in physical units"
+        temperature = _agreed(map(ensemble.temperature_of, stages)) * units.temperature
+        trajectory.beta = 1 / temperature if temperature > 0 else None
+        _apply(writers, beads, trajectory, given)
     else:
         trajectory.warnings.append("with no script or log, the thermostat and any exchange went unchecked")
-    trajectory.reasons |= dict.fromkeys(("temperature", "mass", "length_unit"), reason)
+    trajectory.reasons = (
+        dict.fromkeys(("temperature", "mass", "length_unit", "box"), reason) | trajectory.reasons
+    )
     return trajectory
 
 
-def _most_frequent(sets: Sequence[BeadSet], scripts: list[Script]) -> BeadSet:
-    """Several dumps of one script show one run, so the one with the most frames of all atoms is read."""
-    for script in scripts:
-        dumps = [script.dump_of(beads.names()[0]) for beads in sets]
-        ranks = [(words[1] != "all", number(words[3])) for words in dumps if words]
-        distinct = len({tuple(words) for words in dumps if words}) == len(sets)
-        if distinct and all(rank[1] > 0 for rank in ranks):
-            return sets[ranks.index(min(ranks))]
-    return only_set(sets)
+def _atoms(writer: Writer, labels: list[str]) -> tuple[list[str], list[float]]:
+    """The label and the mass of each atom. Its dump may give a type, a type label, an element or nothing."""
+    stage = writer.stages[-1]
+    types = stage.types if stage.types and len(stage.types) == len(labels) else None
+    types = ["1"] * len(labels) if stage.kinds == 1 else types
+    elements = writer.dump.elements if writer.dump else ()
+    masses = {}
+    for label in {*labels, *(types or ())}:
+        kinds = [str(kind) for kind, element in enumerate(elements, 1) if element == label]
+        masses[label] = _agreed(map(stage.mass, [label] if label.isdecimal() else kinds or [label]))
+    known = [masses[label] for label in labels]
+    if types and any(map(math.isnan, known)) and not any(label.isdecimal() for label in labels):
+        known = [masses[kind] for kind in types]
+    return labels if any(labels) or not types else types, known
 
 
-def _apply(scripts: list[Script], trajectory: Trajectory, name: str, in_kelvin: bool) -> None:
-    def options(keyword: str, default: str) -> set[str]:
-        return {value for script in scripts for value in script.options(keyword, default)}
-
-    script = scripts[0]
-    style = script.fixes[-1][0]
-    langevin = "langevin" in style
-    temperature = _agreed({number(value) for value in options("temp", "298.15" if langevin else "300")})
-    if in_kelvin and temperature > 0:
-        trajectory.beta = 1 / (temperature * KELVIN)
-    if (planck := _agreed({number(value) for value in options("sp", "1")})) != 1:
+def _apply(writers: list[Writer], beads: BeadSet, trajectory: Trajectory, given: Given) -> None:
+    stages = [writer.stages[-1] for writer in writers]
+    if (planck := _agreed(number(stage.option("sp", "1")) for stage in stages)) != 1:
         trajectory.notes.append("the keyword sp scales ħ, so the masses of the files are divided by sp²")
         trajectory.masses = None if trajectory.masses is None else trajectory.masses / planck**2
-    if langevin:
-        trajectory.pinned = options("fixcom", "yes") != {"no"}
-    particles = len(trajectory.labels)
-    trajectory.exchanging = list(range(particles)) if "bosonic" in style else []
-    if trajectory.exchanging:
-        trajectory.statistics = ["bose"] * particles
-    dump = script.dump_of(name)
-    problems = {
-        "the dynamics are not canonical (ensemble nve)": "nve" in options("ensemble", "nvt"),
-        "method cmd leaves the centroids without a thermostat": "cmd" in options("method", "pimd"),
-        "the run is two-dimensional, but is read as three": ["2"] in script.named("dimension"),
-        "the dump holds only a group of the atoms": dump is not None and dump[1] != "all",
-    }
-    trajectory.warnings += [f"{script.path.name}: {text}" for text, found in problems.items() if found]
-    if script.external:
-        trajectory.confined = f"{script.path.name} has the external force of fix {script.external}"
+    pinned = {ensemble.pins_center(stage) for stage in stages}
+    trajectory.pinned = True if True in pinned else None if None in pinned else False
+    bosonic = any(ensemble.is_style(stage, "bosonic") for stage in stages)
+    trajectory.set_exchange(range(len(trajectory.labels) if bosonic else 0))
+    for writer, stage in zip(writers, stages, strict=True):
+        name = writer.script.path.name
+        trajectory.doubt(
+            name,
+            ensemble.doubts(stage)
+            | {
+                "the last frames were written without fix pimd": stage.pimd is None,
+                "the dump holds only a group of the atoms": writer.dump and writer.dump.group != "all",
+            },
+        )
+        if confinement := ensemble.confinement(stage):
+            trajectory.confined = f"{name} {confinement}"
+    trajectory.credit(writers[0].script.path, writers[0].moved)
+    if beads.layout.cell is None:
+        if any(map(changes_box, stages)):
+            raise InputError(
+                f"{writers[0].script.path}: the cell changes during the run, and the estimators need a fixed box"
+            )
+        edges = [
+            _agreed(edge) for edge in zip(*(stage.box or [math.nan] * 3 for stage in stages), strict=True)
+        ]
+        if all(0 < edge < math.inf for edge in edges):
+            trajectory.box = np.multiply(edges, trajectory.length) if trajectory.length else None
+            trajectory.reasons["box"] = "it follows from the unit"
+    load = trajectory.load
+
+    def load_last_ensemble(trajectory: Trajectory, workspace: Workspace) -> Paths:
+        paths = load(trajectory, workspace)
+        paths.foreign = max(paths.foreign, _written_earlier(writers[0], paths, trajectory))
+        return paths
+
+    trajectory.load = load_last_ensemble
 
 
-def _agreed(values: set[float]) -> float:
-    return values.pop() if len(values) == 1 else math.nan
+def _written_earlier(writer: Writer, paths: Paths, trajectory: Trajectory) -> int:
+    """How many leading frames were written under other settings than the last."""
+    index = ensemble.last_ensemble(writer.stages)
+    if not index:
+        return 0
+    stage, name = writer.stages[index], writer.script.path.name
+    change = "the temperature, a mass, the interactions or a fix changes while the dump is open"
+    if paths.steps is None or math.isnan(stage.start):
+        trajectory.doubt(
+            name, {f"{change}, at an unknown step; leave the earlier frames out with discard": True}
+        )
+        return 0
+    jobs = np.zeros(paths.frames, int) if paths.jobs is None else paths.jobs
+    job = max(jobs[-1] - (writer.stages[-1].resets - stage.resets), 0)
+    earlier = int(np.sum((jobs < job) | ((jobs == job) & (paths.steps <= stage.start))))
+    if earlier == paths.frames:
+        raise InputError(
+            f"{writer.script.path}: {change}, at step {stage.start:.12g}, and no frame comes after that. Remove "
+            "the part that never ran, or move this file away and give the facts."
+        )
+    (trajectory.warnings if 2 * earlier > paths.frames else trajectory.notes).append(
+        f"{name}: {change}, at step {stage.start:.12g}, so the first {earlier} of {paths.frames} frames are "
+        "left out"
+    )
+    return earlier
+
+
+def _agreed(values: Iterable[float]) -> float:
+    distinct = set(values)
+    return distinct.pop() if len(distinct) == 1 else math.nan
