@@ -53,7 +53,8 @@ def command(sources: tuple[str, ...], path: str, **options: Any) -> None:
     """Turn the output of another path-integral code, or arrays, into the store PATH.
 
     It reads i-PI, LAMMPS, CP2K, simpimc, the Del Maestro group's pimc, and xyz, pdb or DCD files of beads.
-    Each source is one chain, unless it continues another. Options override the files, and a fact that is missing is asked for.
+    Each source is one chain, unless it continues another.
+    Options override the files, and a fact that is missing is asked for.
 
     \b
     rwresponse import ipi_folder run.zarr

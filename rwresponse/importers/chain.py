@@ -11,12 +11,12 @@ from ..ensemble import homogeneity
 from ..ensemble.duplicates import chains_sharing_frames
 from ..ensemble.equilibration import collapsed_frames, equilibration
 from ..ensemble.links import check_links
-from ..ensemble.pinning import is_pinned, pinned_axes
+from ..ensemble.pinning import is_pinned, pinned_axes, with_free_center
 from ..ensemble.survey import Survey, take_survey
 from ..errors import InputError
 from ..system import System
 from .beads.joining import same_frame
-from .facts import Paths, Trajectory, listed
+from .facts import Paths, Trajectory, listed, wrap
 
 _FRAMES_TO_TELL_FROZEN = 8
 _PROBED_FRAMES, _PROBED_BEADS = 32, 2**20
@@ -63,8 +63,15 @@ def in_species_order(
 
 
 def _survey(
-    trajectory: Trajectory, paths: Paths, system: System, order: np.ndarray, advance: Callable[[int], None]
+    trajectory: Trajectory,
+    paths: Paths,
+    system: System,
+    order: np.ndarray,
+    advance: Callable[[int], None],
+    freed: np.ndarray | None = None,
 ) -> Survey:
+    """`freed` are the axes along which the centre of mass is first given a free ring."""
+    rng = np.random.default_rng(0)
     species = np.repeat(np.arange(len(system.species)), system.counts)
 
     def read(start: int, stop: int) -> tuple[np.ndarray, np.ndarray | None]:
@@ -75,6 +82,8 @@ def _survey(
         if permutation is not None and (species[permutation] != species).any():
             raise InputError(f"{trajectory.location}: the run exchanged particles that species tells apart")
         advance(stop - start)
+        if freed is not None:
+            positions = wrap(with_free_center(positions, system, freed, rng), np.array(system.box))
         return positions, permutation
 
     return take_survey(read, paths.frames, trajectory.slices, system)
@@ -112,14 +121,20 @@ def check_chain(
             "negative signs weight the frames, yet no species is a fermion; sign=1 drops them"
         )
     spread = max(first, min(collapsed_frames(survey), paths.frames - 1))
-    ratios, findings = check_links(survey, system, spread, trajectory.has_permutation, paths.place)
+    pinned_slices = pinned_axes(_probe(paths, order, spread, trajectory.slices), system)
+    # Pinned slices shorten the links by one part in N, which is no fault of the facts.
+    links = (
+        _survey(trajectory, paths, system, order, lambda _: None, pinned_slices)
+        if pinned_slices.any()
+        else survey
+    )
+    ratios, findings = check_links(links, system, spread, trajectory.has_permutation, paths.place)
     for text, fatal in findings:
         if fatal and strict and trajectory.exact_springs:
             raise InputError(
                 f"{trajectory.location}: {text}. check_links=False (--no-check-links) imports it anyway."
             )
         trajectory.warnings.append(text)
-    pinned_slices = pinned_axes(_probe(paths, order, spread, trajectory.slices), system)
     if not trajectory.pinned:
         trajectory.pinned = bool(pinned_slices.any()) or (
             trajectory.pinned is None and is_pinned(survey, first)

@@ -26,8 +26,8 @@ COLOURED_NOISE = (
     "the estimators assume"
 )
 REPLICA_EXCHANGE = (
-    "replica exchange was on: unless they were sorted, as by i-pi-remdsort, the files follow a walker through "
-    "several ensembles"
+    "replica exchange was on: unless they were sorted, as by i-pi-remdsort, the files follow a walker "
+    "through several ensembles"
 )
 
 
@@ -165,7 +165,7 @@ class Trajectory:
         self.statistics = ["bose" if index in chosen else "boltzmann" for index in range(len(self.labels))]
 
     def doubt(self, settings: str, problems: Mapping[str, Any]) -> None:
-        """A doubt for each text whose value is true, in the name of the first settings file that raises it."""
+        """A doubt for each text whose value is true, in the name of the first file that raises it."""
         known = {text.partition(": ")[2] for text in self.doubts}
         self.doubts += [
             f"{settings}: {text}" for text, found in problems.items() if found and text not in known

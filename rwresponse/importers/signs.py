@@ -141,7 +141,7 @@ def _columns(path: Path, names: list[str], table: np.ndarray) -> tuple[int | Non
     signs = [column for column in signs if names[column] == "sign"] or signs or others
     if len(signs) != 1:
         raise InputError(
-            f"{path} has {width} columns, and no header says which is the sign. Name them in a first line, such "
-            "as `step sign`, and write numbers with a decimal point."
+            f"{path} has {width} columns, and no header says which is the sign. Name them in a first "
+            "line, such as `step sign`, and write numbers with a decimal point."
         )
     return step, signs[0]

@@ -42,8 +42,8 @@ def settle_ensemble(
     if restored:
         bosons = any(member.statistics != "boltzmann" for member in system.species)
         notes.append(
-            "the centre of mass was pinned in every slice, which makes χ too large. That is repaired: each frame "
-            f"was given the free ring of the centre of mass{', but no winding' * bosons}. "
+            "the centre of mass was pinned in every slice, which makes χ too large. That is repaired: "
+            f"each frame was given the free ring of the centre of mass{', but no winding' * bosons}. "
             "restore_center_of_mass=False (--no-restore-center-of-mass) keeps the frames as they are."
         )
     elif in_every_slice:

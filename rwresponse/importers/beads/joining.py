@@ -58,7 +58,7 @@ def load_beads(
     indices: list[Index] = []
     jobs: set[Fall] = set()
     for file in _spool_beads(beads, arrangement, trajectory, workspace):
-        if not files:
+        if not files and (arrangement or beads.outline.repeats == 1):
             jobs = new_jobs(file.steps, lambda *rows, file=file: same_frame(*file.read(np.array(rows))))  # type: ignore[misc]
         # Bead files nearly always agree, and then share one index.
         agrees = bool(files) and np.array_equal(files[-1].steps, file.steps, equal_nan=True)
@@ -172,7 +172,8 @@ def _report(files: list[_Spooled], indices: list[Index], common: np.ndarray, tra
         name for name, index in zip(names, indices, strict=True) if index.restarts != most.restarts
     ]:
         trajectory.warnings.append(
-            f"{names[restarted]} and {others[0]} do not show the same restarts; check that they are of one run"
+            f"{names[restarted]} and {others[0]} do not show the same restarts; check that they are of "
+            "one run"
         )
     if cut := next((file.cut for file in files if file.cut), None):
         trajectory.warnings.append(

@@ -51,7 +51,7 @@ class Outline:
         return count if whole else 1
 
     def check_cell(self, discard: int | None, per_frame: int = 1) -> None:
-        """Refuse a cell that changes in the frames that are kept. `per_frame` of the file's make one frame."""
+        """Refuse a cell that changes in the frames that are kept. A step has `per_frame` frames."""
         changes, error = np.array(self.record.cell_changes), self.record.other_cell
         if error is None:
             return

@@ -16,7 +16,7 @@ from . import dcd
 
 
 class Reader(NamedTuple):
-    """`blocks` yields coordinates as written, (frame, particle, xyz), and tells its last argument the bytes."""
+    """`blocks` yields coordinates as written, (frame, particle, xyz), and reports the bytes read."""
 
     first_header: Callable[[Path], Header | None]
     first_frame: Callable[[Path], FirstFrame]

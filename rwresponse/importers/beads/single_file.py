@@ -54,7 +54,8 @@ def arrangement_of(beads: BeadSet, slices: int | None) -> Arrangement | None:
     if outline.repeats > 1:
         if slices not in (None, outline.repeats):
             raise InputError(
-                f"{beads.first_path} has {outline.repeats} frames for each step, but the run has {slices} beads"
+                f"{beads.first_path} has {outline.repeats} frames for each step, but the run has "
+                f"{slices} beads"
             )
         return Arrangement("frames", outline.repeats)
     if outline.passes > 1 and outline.passes in (slices, len(outline.record.beads)):

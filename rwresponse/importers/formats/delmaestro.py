@@ -142,8 +142,8 @@ def _particles(path: Path, log: dict[str, str], given: Given, slices: int) -> in
     seen = listed([f"{frames} with {count}" for count, frames in counts.most_common()]) or "none"
     example = max(counts, key=counts.__getitem__, default=1)
     raise InputError(
-        f"{path}: the estimators need a fixed number of particles, and the closed frames are: {seen}. Choose a "
-        f'number, such as species={{"He": {example}}} (--species He={example}).'
+        f"{path}: the estimators need a fixed number of particles, and the closed frames are: {seen}. "
+        f'Choose a number, such as species={{"He": {example}}} (--species He={example}).'
     )
 
 

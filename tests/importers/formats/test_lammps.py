@@ -64,7 +64,7 @@ def test_the_script_serves_without_logs_and_a_data_file_gives_masses(tmp_path, s
         ("T equal 4.0", "T index 4.0", "temperature"),
         ("mass 2 4.002602", "mass 2 ${m}", "mass of type2"),
         ("units metal", "units lj", "length_unit"),
-        ("run 180", "fix ring all pimd/langevin temp 5.0", "temperature"),
+        ("run 180", 'if "$x" then "fix ring all pimd/langevin temp 5.0"\nrun 180', "temperature"),
     ],
 )
 def test_what_is_not_plain_is_asked_for(tmp_path, scripted, old, new, asked):

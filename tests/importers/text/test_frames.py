@@ -160,7 +160,7 @@ def test_a_cut_at_any_byte_gives_whole_frames_only(tmp_path, style):
     whole, _ = parse(tmp_path, style, content)
     for size in range(start + 1, start + len(frames[2]) - 1):
         found, cut = parse(tmp_path, style, content[:size])
-        assert np.array_equal(found, whole[:2]) and cut == content[:start].count(b"\n") + 1
+        assert np.array_equal(found, whole[:2]) and cut.endswith(f" {len(content[:start].splitlines()) + 1}")
 
 
 @pytest.mark.parametrize("style", ["ipi", "cp2k", "lammps"])

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ....errors import InputError
-from ....units import ANGSTROM, DALTON
+from ....units import ANGSTROM, DALTON, KELVIN
 from ...beads.describing import describe_beads
 from ...beads.names import plain_name
 from ...beads.sets import BeadSet
@@ -16,7 +16,7 @@ from ...beads.steps import Index
 from ...facts import Given, Paths, Trajectory, Workspace
 from ...text.lines import Lines, as_text, head
 from ..protocol import Source
-from .settings import Section, Settings
+from .settings import Section, Settings, named_file
 
 NAME = re.compile(r"helium-pos-(\d+)-", re.IGNORECASE)
 # In u. It is fixed in CP2K's source.
@@ -42,6 +42,8 @@ def open_environment(beads: BeadSet, found: list[Settings], source: Source, give
     trajectory.set_exchange(range(count))
     if found:
         name = found[0].path.name
+        trajectory.credit(found[0].path, moved=Path(found[0].project).parent == Path())
+        _set_temperature(found[0], trajectory)
         if not section.flag("HELIUM_ONLY"):
             trajectory.confined = f"{name} has a solute in the helium"
         if not section.flag("PERIODIC") or section.positive("DROPLET_RADIUS", "length") < 1e6:
@@ -71,6 +73,32 @@ def open_environment(beads: BeadSet, found: list[Settings], source: Source, give
 
     trajectory.load = load_with_permutation
     return trajectory
+
+
+def _set_temperature(settings: Settings, trajectory: Trajectory) -> None:
+    """The helium ignores TEMP. Its table of pair actions is made for one time step, which sets P·T."""
+    name = (settings.pint["HELIUM"].words("POTENTIAL_FILE_NAME") or ["HELIUM.POT"])[0]
+    table = named_file(settings.path, name)
+    header = re.match(
+        r"\s*(?:\S+[ \t]+)?\d+[ \t]+\d+[ \t]+(\d+\.?\d*(?:e[-+]?\d\d?)?)(?:[ \t]+\S+){2}[ \t\r]*$",
+        head(table).lower().replace("d", "e") if table else "",
+        re.MULTILINE,
+    )
+    stated = settings.pint.positive("TEMP", "temperature")
+    if header and (temperature := float(header[1]) * KELVIN / trajectory.slices):
+        trajectory.beta = 1 / temperature
+        if stated > 0 and not math.isclose(stated, temperature, rel_tol=1e-4):
+            trajectory.warnings.append(
+                f"the helium is at {temperature / KELVIN:.6g} K, which the time step of {Path(name).name} sets, and "
+                f"not at the {stated / KELVIN:.6g} K of TEMP"
+            )
+    elif stated > 0:
+        trajectory.beta = 1 / stated
+        trajectory.warnings.append(
+            f"the helium's temperature is set by {Path(name).name}, which is not there. TEMP is taken in its "
+            "place; give temperature (--temperature) if the two differ."
+        )
+    trajectory.reasons["temperature"] = f"it is set by {Path(name).name}, which is not there"
 
 
 def _edge(section: Section, atoms: int) -> float:

@@ -30,11 +30,7 @@ def open_source(source: Source, given: Given) -> list[Trajectory]:
     if solvent:
         if len({helium.NAME.split(beads.name)[0] for beads in solvent}) > 1:
             raise several_sets(solvent)
-        opened = []
-        for beads in solvent:
-            opened.append(helium.open_environment(beads, found[beads], source, given))
-            _set_temperature(found[beads], opened[-1])
-        return opened
+        return [helium.open_environment(beads, found[beads], source, given) for beads in solvent]
     if not solute:
         return []
     return open_parts(one_chain(solute), solute, lambda beads: _open(beads, found[beads], source, given))
@@ -60,8 +56,6 @@ def _names(settings: Settings, name: str) -> bool:
 
 
 def _set_temperature(found: list[Settings], trajectory: Trajectory) -> None:
-    if not found:
-        return
     trajectory.code = "CP2K"
     trajectory.credit(found[0].path, moved=Path(found[0].project).parent == Path())
     values = [(s.path.name, s.pint.positive("TEMP", "temperature", "300")) for s in found]

@@ -124,7 +124,7 @@ class _Found:
 
 
 def find_settings(beads: BeadSet, folders: Folders, warnings: list[str]) -> list[Settings]:
-    """The systems that wrote a set of bead files, the most trusted first: RESTART, a checkpoint, the input."""
+    """The systems that wrote these bead files, the most trusted first: RESTART, a checkpoint, the input."""
     for folder in folders.around(beads.folder, beads.name):
         found = folders.once(_systems_in, folder)
         matching = [settings for settings in found.systems if settings.names_output(beads.name)]

@@ -107,9 +107,7 @@ def _apply(writers: list[Writer], beads: BeadSet, trajectory: Trajectory, given:
     trajectory.credit(writers[0].script.path, writers[0].moved)
     if beads.layout.cell is None:
         if any(map(changes_box, stages)):
-            raise InputError(
-                f"{writers[0].script.path}: the cell changes during the run, and the estimators need a fixed box"
-            )
+            raise InputError(f"{writers[0].script.path}: the cell changes. The estimators need a fixed box")
         edges = [
             _agreed(edge) for edge in zip(*(stage.box or [math.nan] * 3 for stage in stages), strict=True)
         ]
@@ -143,8 +141,8 @@ def _written_earlier(writer: Writer, paths: Paths, trajectory: Trajectory) -> in
     earlier = int(np.sum((jobs < job) | ((jobs == job) & (paths.steps <= stage.start))))
     if earlier == paths.frames:
         raise InputError(
-            f"{writer.script.path}: {change}, at step {stage.start:.12g}, and no frame comes after that. Remove "
-            "the part that never ran, or move this file away and give the facts."
+            f"{writer.script.path}: {change}, at step {stage.start:.12g}, and no frame comes after that. "
+            "Remove the part that never ran, or move this file away and give the facts."
         )
     (trajectory.warnings if 2 * earlier > paths.frames else trajectory.notes).append(
         f"{name}: {change}, at step {stage.start:.12g}, so the first {earlier} of {paths.frames} frames are "
