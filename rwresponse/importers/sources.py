@@ -75,7 +75,7 @@ class _Finder:
         return self._open(source)
 
     def finish(self) -> list[Trajectory]:
-        sources = []
+        sources: list[Source] = []
         for folder, named in self.named.items():
             for source in self._files(folder, list(named)):
                 (self.lone if source.sets and not source.has_beads else sources).append(source)

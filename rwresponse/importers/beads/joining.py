@@ -59,7 +59,7 @@ def load_beads(
     jobs: set[Fall] = set()
     for file in _spool_beads(beads, arrangement, trajectory, workspace):
         if not files and (arrangement or beads.outline.repeats == 1):
-            jobs = new_jobs(file.steps, lambda *rows, file=file: same_frame(*file.read(np.array(rows))))  # type: ignore[misc]
+            jobs = new_jobs(file.steps, lambda *rows, file=file: same_frame(*file.read(np.array(rows))))
         # Bead files nearly always agree, and then share one index.
         agrees = bool(files) and np.array_equal(files[-1].steps, file.steps, equal_nan=True)
         indices.append(indices[-1] if agrees else Index(file.steps, jobs))

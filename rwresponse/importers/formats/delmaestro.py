@@ -133,7 +133,7 @@ def _particles(path: Path, log: dict[str, str], given: Given, slices: int) -> in
     if isinstance(given.species, dict) and all(
         isinstance(n, int | np.integer) for n in given.species.values()
     ):
-        return min(int(sum(given.species.values())) or 1, 10**6)  # type: ignore[arg-type]
+        return min(int(sum(given.species.values())) or 1, 10**6)
     if log.get("ensemble") == "canonical" and (stated := _positive(log.get("initial number particles"))):
         return min(int(stated), 10**6)
     counts = Counter(len(rows) // slices for rows, _ in _frames(path) if len(rows) and _is_closed(rows))

@@ -2,6 +2,7 @@
 
 import math
 import re
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,8 @@ from ..protocol import Source
 from .settings import Section, Settings, named_file
 
 NAME = re.compile(r"helium-pos-(\d+)-", re.IGNORECASE)
-# In u. It is fixed in CP2K's source.
+_NUMBER = re.compile(r"[-+]?(\d{1,30}\.?\d*|\.\d+)(e[-+]?0?\d)?")
+# In u: CP2K's default.
 _MASS = 4.00263037059764
 
 
@@ -43,7 +45,7 @@ def open_environment(beads: BeadSet, found: list[Settings], source: Source, give
     if found:
         name = found[0].path.name
         trajectory.credit(found[0].path, moved=Path(found[0].project).parent == Path())
-        _set_temperature(found[0], trajectory)
+        _apply_table(found[0], trajectory)
         if not section.flag("HELIUM_ONLY"):
             trajectory.confined = f"{name} has a solute in the helium"
         if not section.flag("PERIODIC") or section.positive("DROPLET_RADIUS", "length") < 1e6:
@@ -75,30 +77,31 @@ def open_environment(beads: BeadSet, found: list[Settings], source: Source, give
     return trajectory
 
 
-def _set_temperature(settings: Settings, trajectory: Trajectory) -> None:
-    """The helium ignores TEMP. Its table of pair actions is made for one time step, which sets P·T."""
+def _apply_table(settings: Settings, trajectory: Trajectory) -> None:
+    """The helium ignores TEMP. Its table of pair actions is made for one P·T, and may state ħ²/m too."""
     name = (settings.pint["HELIUM"].words("POTENTIAL_FILE_NAME") or ["HELIUM.POT"])[0]
-    table = named_file(settings.path, name)
-    header = re.match(
-        r"\s*(?:\S+[ \t]+)?\d+[ \t]+\d+[ \t]+(\d+\.?\d*(?:e[-+]?\d\d?)?)(?:[ \t]+\S+){2}[ \t\r]*$",
-        head(table).lower().replace("d", "e") if table else "",
-        re.MULTILINE,
-    )
+    table, name = named_file(settings.path, name), Path(name).name
+    line = head(table).lower().replace("d", "e").partition("\n")[0] if table else ""
+    numbers = takewhile(_NUMBER.fullmatch, line.replace(",", " ").split())
+    # Rows, order, P·T in K, two lengths, and ħ²/m in K Å².
+    header = [abs(float(word)) for word in numbers] + [0.0] * 6
     stated = settings.pint.positive("TEMP", "temperature")
-    if header and (temperature := float(header[1]) * KELVIN / trajectory.slices):
+    if temperature := header[2] * KELVIN / trajectory.slices:
         trajectory.beta = 1 / temperature
         if stated > 0 and not math.isclose(stated, temperature, rel_tol=1e-4):
             trajectory.warnings.append(
-                f"the helium is at {temperature / KELVIN:.6g} K, which the time step of {Path(name).name} sets, and "
-                f"not at the {stated / KELVIN:.6g} K of TEMP"
+                f"the helium is at {temperature / KELVIN:.6g} K, which the time step of {name} sets, and not "
+                f"at the {stated / KELVIN:.6g} K of TEMP"
             )
     elif stated > 0:
         trajectory.beta = 1 / stated
         trajectory.warnings.append(
-            f"the helium's temperature is set by {Path(name).name}, which is not there. TEMP is taken in its "
-            "place; give temperature (--temperature) if the two differ."
+            f"the helium's temperature is set by {name}, which is not there. TEMP is taken in its place; "
+            "give temperature (--temperature) if the two differ."
         )
-    trajectory.reasons["temperature"] = f"it is set by {Path(name).name}, which is not there"
+    if header[5]:
+        trajectory.masses = np.full(len(trajectory.labels), 1 / (header[5] * KELVIN * ANGSTROM**2))
+    trajectory.reasons["temperature"] = f"it is set by {name}, which is not there"
 
 
 def _edge(section: Section, atoms: int) -> float:
