@@ -68,8 +68,10 @@ def _modes_and_signs(
     platform, lengths, beads = resources.platform, [*map(len, chains)], run.slices * system.particles
     plan = kernel.plan_modes(triples, system.counts, run.slices, 1, platform)
     placed = [jax.device_put(plan, device) for device in devices]
-    fitting = resources.memory // resources.threads // (2 * plan.bytes_per_frame)
-    size = batch_size(platform, lengths, beads, lambda size: size <= fitting)
+    per_draw, budget = 24 * beads + 8 * shape[1] * shape[2], resources.memory // resources.threads
+    size = batch_size(
+        platform, lengths, beads, lambda size: size * per_draw + plan.working_bytes(size) <= budget
+    )
     length = piece_length(platform, lengths, beads, chains[0].source.chunk_draws, size)
     batcher = Batcher(size, run.slices, system.particles)
     modes, signs = np.empty(shape, dtype=np.complex64), np.empty(shape[0])

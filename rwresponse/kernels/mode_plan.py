@@ -75,19 +75,19 @@ class ModePlan:
     def frames_per_step(self) -> int:
         return max(1, self.sums_per_step(max(self.counts)) // (self.slice_groups * len(self.counts)))
 
-    @property
-    def bytes_per_frame(self) -> int:
-        """The working memory that one more frame in a batch costs, its positions and modes included."""
-        total = (
-            12 * self.slices * sum(self.counts)
-            + 8 * self.slice_groups * len(self.counts) * self.entries.shape[1]
-        )
+    def working_bytes(self, frames: int) -> int:
+        """What a batch needs beside its positions and its modes, as XLA lays it out."""
+        modes = 8 * frames * self.slice_groups * len(self.counts) * self.entries.shape[1]
         if self.platform == "cpu":
-            return total
+            return 3 * modes // 2 + _STEP_BYTES["cpu"]
+        # All tables of columns are made together, and those of rows in turn. A direct sum stores none.
+        stored = [(rows.shape[1], columns.shape[1]) for rows, columns in self.products if columns.shape[1]]
+        waves = max((rows for rows, _ in stored), default=0) + sum(columns for _, columns in stored)
+        total = 0
         for steps, tiles, beads in map(self.tiling, self.counts):
             phases = (36 if self.guarded else 24) * steps * tiles * beads
-            total += self.slice_groups * (phases + tiles * self.tile_bytes(beads) + 20 * self.product_entries)
-        return total
+            total += phases + 4 * tiles * (waves * beads + self.product_entries)
+        return max(frames * self.slice_groups * total, 2 * modes)
 
 
 def _waves(doubled: np.ndarray) -> np.ndarray:

@@ -56,7 +56,7 @@ def lay_out(
             f"this grid's block sums take {human_bytes(sum_bytes * cut.count)}, past the limit of "
             f"{human_bytes(MAX_SUM_BYTES)}. Ask for fewer wavevectors, amplitudes, species or blocks."
         )
-    if (one_draw := batch_bytes(program, 1, tiles=False)) > resources.memory:
+    if (one_draw := batch_bytes(program, 1) - batch_bytes(program, 0)) > resources.memory:
         raise InputError(
             f"one draw needs {human_bytes(one_draw)} for this grid, past the budget of "
             f"{human_bytes(resources.memory)}. Raise `memory`, or ask for fewer wavevectors at a time."

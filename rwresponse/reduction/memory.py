@@ -8,7 +8,8 @@ from ..errors import RwResponseError
 from .program import TILE_SIZE, Program
 
 SUMS_IN_WORK = 4
-_BYTES_PER_TILE_ENTRY = 24
+_BYTES_PER_TILE_ENTRY = 16
+_TILE_ENTRIES_PER_MODE = 64  # a small batch does not fill a tile
 _ADVICE = "Lower `memory` (--memory) or `workers` (--workers), or ask for fewer wavevectors at a time."
 
 
@@ -17,16 +18,27 @@ class OutOfMemoryError(RwResponseError, MemoryError):
 
 
 def largest_tile(platform: str, budget: int) -> int:
-    return min(TILE_SIZE[platform], 1 << max(budget // (4 * _BYTES_PER_TILE_ENTRY), 1).bit_length() - 1)
+    """A power of two that takes at most a quarter of one thread's budget."""
+    fitting = max(budget // (4 * _BYTES_PER_TILE_ENTRY), 1)
+    return min(TILE_SIZE[platform], 1 << (fitting.bit_length() - 1))
 
 
-def batch_bytes(program: Program, size: int, tiles: bool = True) -> int:
-    kernels = max(
-        32 * math.prod(program.mode_shape(table, 1)) + each.bytes_per_draw * max(len(each.xi), 1)
-        for each, table in zip(program.accumulators, program.tables, strict=True)
-    )
-    gradients = 48 * program.slices * program.system.particles * len(program.potentials)
-    return size * (kernels + gradients + sum(2 * plan.bytes_per_frame for plan in program.plans.values()))
+def batch_bytes(program: Program, size: int) -> int:
+    """An estimate of the peak, without the sums. `make a100` holds it to the compiled programs.
+
+    The paths of two batches are held, and the modes and gradients of one. The steps run one after another,
+    so only the largest one's own working memory counts.
+    """
+    paths = 12 * size * program.slices * program.system.particles
+    modes = {table: 8 * math.prod(program.mode_shape(table, size)) for table in program.plans}
+    steps = [plan.working_bytes(size) for plan in program.plans.values()]
+    steps += [2 * paths for _ in program.potentials]
+    for each, table in zip(program.accumulators, program.tables, strict=True):
+        sums = program.system.particles if each.potential else len(program.system.species)
+        own_modes = size * len(each.triples) * sums * table.slice_groups
+        tile = _BYTES_PER_TILE_ENTRY * min(program.tile_size, _TILE_ENTRIES_PER_MODE * own_modes)
+        steps.append(12 * own_modes + tile + size * each.bytes_per_draw * max(len(each.xi), 1))
+    return (2 + len(program.potentials)) * paths + sum(modes.values()) + max(steps)
 
 
 @contextmanager

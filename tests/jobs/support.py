@@ -118,3 +118,10 @@ def steps_of(program, size):
         sums, _ = program.evaluate(program.constants, program.abstract_batch(size), None, note)
         note(added_sums, sums, sums)
     return found
+
+
+def peak_bytes(program, size, analyses):
+    """What one thread needs, from the `memory_analysis()` of each of `steps_of`: its steps run in turn."""
+    batch = sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(program.abstract_batch(size)))
+    outputs = sum(each.output_size_in_bytes for each in analyses)
+    return 2 * batch + outputs + max(each.temp_size_in_bytes for each in analyses)

@@ -133,17 +133,6 @@ def test_the_products_are_little_larger_than_the_list(triples, entries_per_mode)
     assert plan_modes(triples, (7,), 50).product_entries <= entries_per_mode * len(triples)
 
 
-@pytest.mark.parametrize("platform", ["cpu", "gpu"])
-def test_bytes_per_frame_bounds_the_compiled_memory(platform):
-    plan = plan_modes(half_sphere(16), (7, 7), 50, platform=platform)
-
-    def needed(frames):
-        use = compiled_modes.lower(plan, paths(frames, 50, 14), BOX).compile().memory_analysis()
-        return use.temp_size_in_bytes + use.argument_size_in_bytes + use.output_size_in_bytes
-
-    assert 1 <= plan.bytes_per_frame / ((needed(120) - needed(60)) / 60) < 3
-
-
 @pytest.mark.parametrize(
     "arguments, cause",
     [
