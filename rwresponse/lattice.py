@@ -165,6 +165,9 @@ def wavevector_pairs(system: System | HasSystem, q_max: float, unit: str = "q_F"
     return as_triples(pairs, "the list of pairs", legs=2)
 
 
+GRIDS = {"q": wavevectors, "pairs": wavevector_pairs}  # the arguments that `q_max` can fill
+
+
 def _system_of(source: System | HasSystem) -> System:
     system = getattr(source, "system", source)
     if not isinstance(system, System):

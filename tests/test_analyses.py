@@ -34,7 +34,7 @@ def _plan(run, q, factor, **later):
 
 @planned_by(_plan)
 def toy(run, q, factor=2.0, *, LATER blocks=None, compute=None):
-    return evaluate(run, _plan(run, q, factor), blocks, compute)
+    return evaluate(toy, locals())
 """
 ROW = Kind(
     "toy", "scaled", "a multiple of chi", ("scaled",), figure="coefficients", grid="q", gives=(LINEAR,)

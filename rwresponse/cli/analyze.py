@@ -85,7 +85,6 @@ def command(stores: tuple[str, ...], asked: tuple[str, ...], output: str | None,
     chosen = {key: options[key] for key in ("chains", "draws", "skip_damaged", "storage_options")}
     selection = Selection(**chosen, trusted=trusted)
     run = selection.open(list(stores))
-    options["perturbed"] = [notation.joint_perturbation(p, run.system.labels) for p in options["perturbed"]]
     tables = notation.analysis_tables(asked or ["response"], given(options, *_SHARED), options["set"])
     requests = parse_requests(tables)
     names = [name for name in tables if requests[name].save]

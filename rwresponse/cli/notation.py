@@ -1,6 +1,5 @@
 """The short notations of `rwresponse analyze`, turned into the tables of a job file."""
 
-import re
 import tomllib
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -9,13 +8,11 @@ import click
 
 from ..analyses import KINDS, giving
 from ..checks import one_of
-from ..errors import InputError
 
 DEFAULT_Q_MAX, DEFAULT_PAIR_MAX = 4.0, 2.0
 # An argument is filled by the flag of its own name, but for these.
 _FLAGS = {"pairs": "pair", "terms": "term", "symmetrize": "no_symmetrize"}
 _MAX_INDICES = 10**5
-_WEIGHTED = re.compile(r"([+-]?)(?:(\d*\.?\d+)\*)?([^+*-]+)")
 Tables = dict[str, dict[str, Any]]
 
 
@@ -86,18 +83,6 @@ def setting(text: str) -> tuple[str, str, Any]:
         return name, key, tomllib.loads(f"value = {value}")["value"]
     except tomllib.TOMLDecodeError:
         return name, key, value.strip()
-
-
-def joint_perturbation(text: str, labels: Sequence[str]) -> str | dict[str, float]:
-    """`up`, `up-down` or `a+0.5*b`. A species' own name wins, whatever it holds."""
-    if text in labels or not re.search(r"[+*-]", text):
-        return text
-    if _WEIGHTED.sub("", text):
-        raise InputError(f"write --perturbed like up, up-down or up+0.5*down, not {text!r:.80}")
-    weights: dict[str, float] = {}
-    for sign, size, name in _WEIGHTED.findall(text):
-        weights[name.strip()] = weights.get(name.strip(), 0.0) + float(sign + (size or "1"))
-    return weights
 
 
 def analyses_help() -> str:

@@ -1,5 +1,7 @@
 """Several estimators in one pass."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
 
 import xarray as xr
@@ -27,7 +29,16 @@ def analyze(
         compute: Devices, memory, cluster and checkpoint.
 
     Returns:
-        The results, by the same names.
+        The results, by the same names. They share their blocks, so `jackknife` can combine them.
+
+    Examples:
+        >>> gas = rw.electron_gas(rs=3, theta=2, n=4, interacting=False)
+        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=8, draws=200, seed=1)
+        >>> from functools import partial
+        >>> wanted = {"chi": partial(rw.response, q_max=2, max_order=1)}
+        >>> wanted["dynamic"] = partial(rw.matsubara_response, q_max=2)
+        >>> list(rw.analyze(run, wanted))
+        ['chi', 'dynamic']
     """
     if not isinstance(analyses, Mapping) or not analyses:
         raise InputError("analyses must be a dict such as {'chi': functools.partial(rw.response, q=q)}")

@@ -1,5 +1,7 @@
 """The quadratic and cubic response for every combination of species."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Sequence
 
@@ -95,10 +97,11 @@ def _plan(
 @planned_by(_plan)
 def cross_species_response(
     run: Run,
-    q: ArrayLike,
+    q: ArrayLike | None = None,
     method: str = "cumulant",
     symmetrize: bool = True,
     *,
+    q_max: float | None = None,
     amplitudes: ArrayLike | None = None,
     forces: Forces = False,
     xi: Nodes = None,
@@ -112,6 +115,7 @@ def cross_species_response(
     Args:
         run: The unperturbed run, which must be homogeneous.
         q: Integer triples, of shape (n, 3).
+        q_max: In place of `q`: every star up to this wavenumber, in q_F, as from `wavevectors`.
         method: `"cumulant"`, from moments, or `"reweight"`, from fits against the amplitude.
         symmetrize: Average over translations, the point group and equivalent species.
         amplitudes: For `"reweight"`: four or more, in hartree. By default six weak ones.
@@ -121,10 +125,17 @@ def cross_species_response(
         compute: Devices, memory, cluster and checkpoint.
 
     Returns:
-        `chi2` at (q, q) over (q, measured, perturbed1, perturbed2); `chi3` at (q, q, q) and
-        `chi3_first_harmonic`, symmetrised at (−q, q, q), over `perturbed3` as well.
+        `chi2` at (q, q), in 1/(bohr³ hartree²), over (q, measured, perturbed1, perturbed2); `chi3` at (q, q,
+        q) and `chi3_first_harmonic`, symmetrised at (−q, q, q), in 1/(bohr³ hartree³), over `perturbed3` as
+        well. With `forces` it has `variance_gain` and `forces_used` too.
+
+    Examples:
+        >>> gas = rw.electron_gas(rs=3, theta=2, n=4, interacting=False)
+        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=8, draws=200, seed=1)
+        >>> rw.cross_species_response(run, [(1, 0, 0)]).chi2.dims
+        ('q', 'measured', 'perturbed1', 'perturbed2')
     """
-    return evaluate(run, _plan(run, q, method, symmetrize, amplitudes, forces, xi), blocks, compute)
+    return evaluate(cross_species_response, locals())
 
 
 def _joint_perturbations(species: int) -> np.ndarray:

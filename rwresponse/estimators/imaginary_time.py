@@ -1,5 +1,7 @@
 """The imaginary-time correlation function, and the response as integrals over such functions."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 
@@ -115,10 +117,11 @@ def _plan(
 @planned_by(_plan)
 def imaginary_time(
     run: Run,
-    q: ArrayLike,
+    q: ArrayLike | None = None,
     harmonics: Sequence[int] = (1, 2, 3),
     symmetrize: bool = True,
     *,
+    q_max: float | None = None,
     rule: str = "newton-cotes",
     forces: Forces = False,
     xi: Nodes = None,
@@ -133,6 +136,7 @@ def imaginary_time(
     Args:
         run: The unperturbed run.
         q: Integer triples, of shape (n, 3).
+        q_max: In place of `q`: every star up to this wavenumber, in q_F, as from `wavevectors`.
         harmonics: Which of χ^(1,1), χ^(2,2) and χ^(3,3) to compute.
         symmetrize: Average over translations, the point group and equivalent species.
         rule: `"newton-cotes"`, of fifth order, or `"trapezoid"`, which equals `response`.
@@ -142,6 +146,15 @@ def imaginary_time(
         compute: Devices, memory, cluster and checkpoint.
 
     Returns:
-        `F` over (q, perturbed, measured, tau), `S`, and `chi` as in `response`, for order = harmonic.
+        `F` over (q, perturbed, measured, tau) and `S` over (q, perturbed, measured), which have no unit, with
+        `tau` in 1/hartree; and `chi` as in `response`, for order = harmonic. With `forces` it has
+        `variance_gain` and `forces_used` too.
+
+    Examples:
+        >>> gas = rw.electron_gas(rs=3, theta=2, n=4, interacting=False)
+        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=8, draws=200, seed=1)
+        >>> itcf = rw.imaginary_time(run, [(1, 0, 0)], harmonics=[1])
+        >>> bool(np.allclose(itcf.F.isel(tau=0), itcf.S))
+        True
     """
-    return evaluate(run, _plan(run, q, harmonics, symmetrize, rule, forces, xi), blocks, compute)
+    return evaluate(imaginary_time, locals())

@@ -1,5 +1,7 @@
 """The linear response at imaginary frequencies."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np
@@ -62,10 +64,11 @@ def _plan(
 @planned_by(_plan)
 def matsubara_response(
     run: Run,
-    q: ArrayLike,
+    q: ArrayLike | None = None,
     frequencies: Sequence[int] | None = None,
     symmetrize: bool = True,
     *,
+    q_max: float | None = None,
     forces: Forces = False,
     xi: Nodes = None,
     blocks: int | None = None,
@@ -79,6 +82,7 @@ def matsubara_response(
     Args:
         run: The unperturbed run, which must be homogeneous.
         q: Integer triples, of shape (n, 3), such as those of `wavevectors`.
+        q_max: In place of `q`: every star up to this wavenumber, in q_F, as from `wavevectors`.
         frequencies: The indices l, from 0 to P/2. By default the first eight.
         symmetrize: Average over the point group and equivalent species.
         forces: Lower the variance with the forces, as in `response`.
@@ -88,15 +92,15 @@ def matsubara_response(
 
     Returns:
         `chi`, in 1/(bohr³ hartree), and `reliable` over (q, perturbed, measured, frequency). The coordinate
-        `omega` gives each frequency in hartree.
+        `omega` gives each frequency in hartree. With `forces` it has `variance_gain` and `forces_used` too.
 
     Examples:
         >>> gas = rw.electron_gas(rs=3, theta=2, n=4, interacting=False)
-        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=2, draws=200, seed=1)
+        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=8, draws=200, seed=1)
         >>> rw.matsubara_response(run, [(1, 0, 0)], frequencies=range(3)).chi.dims
         ('q', 'perturbed', 'measured', 'frequency')
     """
-    return evaluate(run, _plan(run, q, frequencies, symmetrize, forces, xi), blocks, compute)
+    return evaluate(matsubara_response, locals())
 
 
 def _checked_frequencies(frequencies: Sequence[int] | int | None, slices: int) -> np.ndarray:

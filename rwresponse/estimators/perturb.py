@@ -1,5 +1,7 @@
 """Reweighting to any sum of harmonic potentials, or to a user's log-weight, with any observable."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any
@@ -128,12 +130,17 @@ def perturb(
         compute: Devices, memory and cluster.
 
     Returns:
-        `density` over (amplitude, k, measured), each observable over (amplitude, ...), and `free_energy`,
-        `effective_samples` and `reliable` over amplitude. `fit_response` takes it.
+        `density`, in 1/bohr³, over (amplitude, k, measured), each observable over (amplitude, ...), and
+        `free_energy`, in hartree, `effective_samples` and `reliable` over amplitude. `fit_response` takes it.
+
+    Examples:
+        >>> gas = rw.electron_gas(rs=3, theta=2, n=4, interacting=False)
+        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=8, draws=200, seed=1)
+        >>> terms = [rw.Harmonic((1, 0, 0), "up"), rw.Harmonic((0, 1, 0), "down", -0.5)]
+        >>> rw.perturb(run, terms, k=[(1, 1, 0)], amplitudes=[0.01, 0.02]).density.dims
+        ('amplitude', 'k', 'measured')
     """
-    return evaluate(
-        run, _plan(run, terms, k, amplitudes, symmetrize, log_weight, observables), blocks, compute
-    )
+    return evaluate(perturb, locals())
 
 
 class _Hashable:

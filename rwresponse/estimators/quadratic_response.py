@@ -1,5 +1,7 @@
 """The complete quadratic response, of two independent wavevectors."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import xarray as xr
@@ -68,10 +70,11 @@ def _plan(
 @planned_by(_plan)
 def quadratic_response(
     run: Run,
-    pairs: ArrayLike,
+    pairs: ArrayLike | None = None,
     method: str = "cumulant",
     symmetrize: bool = True,
     *,
+    q_max: float | None = None,
     perturbed: Perturbed = None,
     amplitudes: ArrayLike | None = None,
     forces: Forces = False,
@@ -86,6 +89,7 @@ def quadratic_response(
     Args:
         run: The unperturbed run.
         pairs: Pairs of integer triples, of shape (n, 2, 3), such as those of `wavevector_pairs`.
+        q_max: In place of `pairs`: all up to this wavenumber, in q_F, as from `wavevector_pairs`.
         method: `"cumulant"`; `"reweight"`, from fits under two potentials; or `"itcf"`, the Newton–Cotes
             integral of the three-point function, whose finite-P error differs from the others'.
         symmetrize: Average over translations, each pair's orbit and equivalent species.
@@ -97,8 +101,14 @@ def quadratic_response(
         compute: Devices, memory, cluster and checkpoint.
 
     Returns:
-        `chi2` over (pair, measured, perturbed1, perturbed2), with |q₁|, |q₂|, |q₁ + q₂| and cos θ₁₂.
+        `chi2`, in 1/(bohr³ hartree²), over (pair, measured, perturbed1, perturbed2), with the coordinates
+        |q₁|, |q₂|, |q₁ + q₂| and cos θ₁₂. With `forces` it has `variance_gain` and `forces_used` too.
+
+    Examples:
+        >>> gas = rw.electron_gas(rs=3, theta=2, n=4, interacting=False)
+        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=8, draws=200, seed=1)
+        >>> quadratic = rw.quadratic_response(run, q_max=1.5)
+        >>> quadratic.cos_theta.values.tolist()
+        [1.0, 0.0]
     """
-    return evaluate(
-        run, _plan(run, pairs, method, symmetrize, perturbed, amplitudes, forces, xi), blocks, compute
-    )
+    return evaluate(quadratic_response, locals())

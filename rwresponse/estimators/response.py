@@ -1,5 +1,7 @@
 """Response coefficients straight from the moments of the density modes."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import xarray as xr
@@ -47,11 +49,12 @@ def _plan(
 @planned_by(_plan)
 def response(
     run: Run,
-    q: ArrayLike,
+    q: ArrayLike | None = None,
     harmonics: Sequence[int] = (1, 2, 3),
     max_order: int = 5,
     symmetrize: bool = True,
     *,
+    q_max: float | None = None,
     perturbed: Perturbed = None,
     forces: Forces = False,
     xi: Nodes = None,
@@ -63,12 +66,14 @@ def response(
     Args:
         run: The unperturbed run.
         q: Integer triples, of shape (n, 3), such as those of `wavevectors`.
+        q_max: In place of `q`: every star up to this wavenumber, in q_F, as from `wavevectors`.
         harmonics: The multiples m of q at which the density is measured, up to 7.
         max_order: The highest power n, up to 11.
         symmetrize: Average over translations, the point group and equivalent species. An inhomogeneous
             run has none of these, and gets the general cumulants at every order.
-        perturbed: What feels the potential. Each entry is a species, `"all"`, a tuple of species, or a
-            dict of relative amplitudes such as `{"up": 1, "down": -1}`. By default each species and all.
+        perturbed: What feels the potential. Each entry is a species, `"all"`, a sum such as `"up-down"`
+            or `"a+0.5*b"`, a tuple of species, or a dict of relative amplitudes. By default each species
+            and all.
         forces: Lower the variance through fifth order, by control variates from the forces on the paths.
             `True` takes the Ewald forces of the system's charges, or none if it has none. Or give the
             potential as a JAX function from one slice (particle, xyz), in bohr, to hartree. The forces are
@@ -79,9 +84,18 @@ def response(
         compute: Devices, memory, cluster and checkpoint.
 
     Returns:
-        `chi` and `reliable` over (q, perturbed, measured, harmonic, order), with NaN where symmetry forbids
-        a coefficient, and the `effective_samples` behind the highest moment of each order.
+        `chi`, in 1/(bohr³ hartree^order), and `reliable` over (q, perturbed, measured, harmonic, order), with
+        NaN where symmetry forbids a coefficient, and the `effective_samples` behind the highest moment of
+        each order. With `forces`, `variance_gain` is the factor by which they lowered each variance, and
+        `forces_used` says where they were used.
+
+    Examples:
+        >>> gas = rw.electron_gas(rs=3, theta=2, n=4, interacting=False)
+        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=8, draws=200, seed=1)
+        >>> chi = rw.response(run, q_max=2, max_order=3, perturbed=["all", "up-down"])
+        >>> point = rw.select(chi, q=(1, 0, 0), harmonic=1, order=1, perturbed="all", measured="all")
+        >>> exact = rw.theory.IdealGas(gas, slices=8).response((1, 0, 0)).item()
+        >>> bool(abs(point.chi - exact) < 4 * point.chi_error < 0.2 * abs(exact))
+        True
     """
-    return evaluate(
-        run, _plan(run, q, harmonics, max_order, symmetrize, perturbed, forces, xi), blocks, compute
-    )
+    return evaluate(response, locals())

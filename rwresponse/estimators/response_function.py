@@ -1,5 +1,7 @@
 """The response function of any wavevectors, up to fourth order."""
 
+from __future__ import annotations
+
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
@@ -56,6 +58,12 @@ def response_function(
         compute: Devices, memory, cluster and checkpoint.
 
     Returns:
-        `chi1`, `chi2`, `chi3` or `chi4`, over (k, measured, perturbed1, …).
+        `chi1`, `chi2`, `chi3` or `chi4`, in 1/(bohr³ hartreeⁿ), over (k, measured, perturbed1, …).
+
+    Examples:
+        >>> gas = rw.electron_gas(rs=3, theta=2, n=4, interacting=False)
+        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=8, draws=200, seed=1)
+        >>> rw.response_function(run, [(1, 0, 0), (0, 1, 0)]).chi2.dims
+        ('k', 'measured', 'perturbed1', 'perturbed2')
     """
-    return evaluate(run, _plan(run, k, method, symmetrize), blocks, compute)
+    return evaluate(response_function, locals())

@@ -1,5 +1,7 @@
 """The density and free energy under one harmonic potential, by reweighting."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import xarray as xr
@@ -36,11 +38,12 @@ def _plan(
 @planned_by(_plan)
 def reweight(
     run: Run,
-    q: ArrayLike,
+    q: ArrayLike | None = None,
     amplitudes: ArrayLike | None = None,
     harmonics: Sequence[int] = (1, 2, 3),
     symmetrize: bool = True,
     *,
+    q_max: float | None = None,
     perturbed: Perturbed = None,
     blocks: int | None = None,
     compute: Compute | None = None,
@@ -50,6 +53,7 @@ def reweight(
     Args:
         run: The unperturbed run.
         q: Integer triples, of shape (n, 3), such as those of `wavevectors`.
+        q_max: In place of `q`: every star up to this wavenumber, in q_F, as from `wavevectors`.
         amplitudes: Values of A, in hartree, up to 1000. By default 20 even steps, up to where the weights
             still overlap well.
         harmonics: The multiples m of q at which the density is measured, up to 7.
@@ -60,8 +64,17 @@ def reweight(
         compute: Devices, memory, cluster and checkpoint.
 
     Returns:
-        `density` over (q, perturbed, amplitude, harmonic, measured), and the total `free_energy` F − F₀,
-        `effective_samples` and `reliable` over (q, perturbed, amplitude). An inhomogeneous run has a density
-        at A = 0 too, so it also gets `induced_density`, the change.
+        `density`, in 1/bohr³, over (q, perturbed, amplitude, harmonic, measured), and the total `free_energy`
+        F − F₀, in hartree, `effective_samples` and `reliable` over (q, perturbed, amplitude). An
+        inhomogeneous run has a density at A = 0 too, so it also gets `induced_density`, the change.
+
+    Examples:
+        >>> gas = rw.electron_gas(rs=3, theta=2, n=4, interacting=False)
+        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=8, draws=200, seed=1)
+        >>> curves = rw.reweight(run, [(1, 0, 0)], amplitudes=[0.01, 0.02], harmonics=[1])
+        >>> curves.density.dims
+        ('q', 'perturbed', 'amplitude', 'harmonic', 'measured')
+        >>> bool((curves.free_energy < 0).all())
+        True
     """
-    return evaluate(run, _plan(run, q, amplitudes, harmonics, symmetrize, perturbed), blocks, compute)
+    return evaluate(reweight, locals())

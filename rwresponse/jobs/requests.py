@@ -18,7 +18,6 @@ from .toml_tables import as_flag, as_table, as_texts, located, with_keys
 MAX_ANALYSES = 64
 _NAME = re.compile(r"\w[\w.+-]{0,63}")
 _OWN_KEYS = {"kind", "save", "drop", "only"}
-_GRIDS = {"q": lattice.wavevectors, "pairs": lattice.wavevector_pairs}
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,7 @@ class Request:
         """The function with every argument but the run, or but the results that it is derived from."""
         kind, options = KINDS[self.kind], dict(self.options)
         if kind.grid and "q_max" in options:
-            options[kind.grid] = _GRIDS[kind.grid](system, options.pop("q_max"), options.pop("q_unit"))
+            options[kind.grid] = lattice.GRIDS[kind.grid](system, options.pop("q_max"), options.pop("q_unit"))
         if "terms" in options:
             options["terms"] = [Harmonic(**term) for term in options["terms"]]
         return functools.partial(kind.function, **options)

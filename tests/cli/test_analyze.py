@@ -139,11 +139,7 @@ def test_options_reach_the_analyses_that_take_them():
 def test_joint_perturbations(store):
     output = cli("analyze", store, *CHI, "--perturbed", "up-down")
     assert "measured = up, perturbed = up-down" in output
-    labels = ("a", "b", "He-4", "all")
-    assert notation.joint_perturbation("a-0.5*b", labels) == {"a": 1, "b": -0.5}
-    assert notation.joint_perturbation("He-4", labels) == "He-4"
-    with pytest.raises(rw.InputError, match="write --perturbed like"):
-        notation.joint_perturbation("a*0.5", labels)
+    assert "write perturbed like" in cli("analyze", store, *CHI, "--perturbed", "up*0.5", code=1)
 
 
 def test_tables_of_the_other_estimators(store):

@@ -4,7 +4,7 @@ import functools
 import hashlib
 import inspect
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from ...errors import EnsembleWarning, InputError, ReliabilityWarning
+from ...lattice import GRIDS
 from ...reduction import Accumulator, Compute, Totals, reduce_run
 from ...reduction.single_pass import Reduced
 from ...results import new_result
@@ -57,7 +58,10 @@ _PLANNERS: dict[Callable[..., xr.Dataset], Callable[..., Analysis]] = {}
 
 
 def planned_by(planner: Callable[..., Analysis]) -> Callable[[Estimator], Estimator]:
-    """Let `analyze` plan a public estimator. The planner takes its arguments but `blocks` and `compute`."""
+    """Give a public estimator its planner. The planner takes its arguments but those of the pass.
+
+    It is never given `q_max`, but the wavevectors or pairs that this stands for.
+    """
 
     def register(estimator: Estimator) -> Estimator:
         _PLANNERS[estimator] = planner
@@ -82,11 +86,27 @@ def plan(run: Run, request: Any) -> Analysis:
     except TypeError as error:
         raise InputError(f"{estimator.__name__}: {error}") from None
     call.apply_defaults()
-    return _PLANNERS[estimator](**{k: v for k, v in call.arguments.items() if k not in _PASS_ARGUMENTS})
+    return _planned(estimator, call.arguments)
 
 
-def evaluate(run: Run, analysis: Analysis, blocks: int | None, compute: Compute | None) -> xr.Dataset:
-    return evaluate_together(run, [analysis], blocks, compute, stacklevel=4)[0]
+def evaluate(estimator: Callable[..., xr.Dataset], arguments: Mapping[str, Any]) -> xr.Dataset:
+    """The whole body of a public estimator, which passes itself and its `locals()`."""
+    run, blocks, compute = (arguments[name] for name in ("run", *_PASS_ARGUMENTS))
+    return evaluate_together(run, [_planned(estimator, arguments)], blocks, compute, stacklevel=4)[0]
+
+
+def _planned(estimator: Callable[..., xr.Dataset], arguments: Mapping[str, Any]) -> Analysis:
+    own = {name: value for name, value in arguments.items() if name not in _PASS_ARGUMENTS}
+    if "q_max" in own:
+        filled_chains(own["run"])
+        grid, q_max = next(name for name in GRIDS if name in own), own.pop("q_max")
+        if (own[grid] is None) == (q_max is None):
+            raise InputError(
+                f"{estimator.__name__} takes either {grid}, as integer triples, or q_max, in q_F"
+            )
+        if q_max is not None:
+            own[grid] = GRIDS[grid](own["run"], q_max)
+    return _PLANNERS[estimator](**own)
 
 
 def checked_compute(compute: Compute | None) -> Compute:

@@ -1,6 +1,7 @@
 """Which species a perturbation acts on, and pooling over species that are equivalent."""
 
 import functools
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -86,9 +87,26 @@ def with_total(values: np.ndarray, *axes: int) -> np.ndarray:
     return values
 
 
+def _weights_in(text: str, labels: Sequence[str]) -> dict[str, float]:
+    """From `up-down` or `a+0.5*b`. The longest name wins, so `He-3+He-4` is a sum of two."""
+    names = "|".join(map(re.escape, sorted(labels, key=len, reverse=True)))
+    term = rf"(^|[+-])\s*(?:(\d*\.?\d+(?:e[+-]?\d+)?)\s*\*\s*)?({names})\s*"
+    if re.sub(term, "", text):
+        raise InputError(
+            f"write perturbed like up, up-down or up+0.5*down, not {text!r:.80}. "
+            f"This system has: {', '.join(labels)}"
+        )
+    weights: dict[str, float] = {}
+    for sign, size, name in re.findall(term, text):
+        weights[name] = weights.get(name, 0.0) + float(sign + (size or "1"))
+    return weights
+
+
 def _parse(system: System, entry: Any) -> tuple[str, np.ndarray]:
     if isinstance(entry, str):
-        return str(entry), system.species_weights(entry)
+        if entry in system.labels or not re.search(r"[+*-]", entry):
+            return str(entry), system.species_weights(entry)
+        entry = _weights_in(entry, system.labels)
     if isinstance(entry, Mapping):
         terms = [(name, finite_number(f"the weight of {name!r}", weight)) for name, weight in entry.items()]
     elif isinstance(entry, Sequence):
