@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint validate bench docs notebooks check-notebooks samples
+.PHONY: demo test lint validate a100 bench docs notebooks check-notebooks samples
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -38,8 +38,13 @@ check-notebooks: $(VENV)/.has-docs
 validate: $(VENV)/.has-test $(VENV)/.has-peers
 	$(BIN)/pytest --capture=no tests/validation
 
+# In an environment of its own: where the CUDA plugin is installed and there is no GPU, JAX warns at every start.
+a100:
+	$(MAKE) VENV=$(VENV)/a100 $(VENV)/a100/.has-a100
+	$(VENV)/a100/bin/pytest --capture=no --quiet tests/a100
+
 bench: $(VENV)/.has-peers
-	for name in checks modes analysis variance forces sampler importing; do $(BIN)/python -m tests.benchmarks.$$name || exit; done
+	for name in checks modes feed analysis variance forces sampler importing; do $(BIN)/python -m tests.benchmarks.$$name || exit; done
 
 samples: $(VENV)/.has-base
 	PATH="$(abspath $(BIN)):$$PATH" bash data_samples/regenerate.sh --afresh
