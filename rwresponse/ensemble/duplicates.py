@@ -24,10 +24,13 @@ def marks_of(positions: np.ndarray, system: System, chain_length: int) -> np.nda
     """
 
     def steps(coordinates: np.ndarray) -> np.ndarray:
-        return np.rint(np.multiply(coordinates, _LEVELS / max(system.box), dtype=float)).astype(np.int32)
+        return np.rint(coordinates * np.float32(_LEVELS / max(system.box))).astype(np.int32)
 
     leading = steps(positions[:, :_MARKED_SLICES, 0, 0]).astype(np.uint16) * np.uint16(40503)
-    draws, slices = np.nonzero(leading < _LEVELS * max(16 * MARKS / chain_length / leading.shape[1], 1 / 64))
+    share = max(4 * MARKS / chain_length / leading.shape[1], 1 / 256)
+    draws, slices = np.divmod(
+        np.flatnonzero(leading < min(int(_LEVELS * share), _LEVELS - 1)), leading.shape[1]
+    )
     beads = steps(positions[draws, slices, :: max(system.particles - 1, 1)]) % _LEVELS
     rest = beads.reshape(len(beads), 3 * beads.shape[1]).astype(np.uint64) @ _MIXERS[: 3 * beads.shape[1]]
     return lowest_marks(leading[draws, slices].astype(np.uint64) << np.uint64(48) | rest >> np.uint64(16))
@@ -36,7 +39,9 @@ def marks_of(positions: np.ndarray, system: System, chain_length: int) -> np.nda
 def lowest_marks(marks: np.ndarray) -> np.ndarray:
     """In rising order, each once, and without the zero that draws of zeros leave."""
     marks = np.sort(marks, axis=None)
-    return marks[(np.diff(marks, prepend=np.uint64(0)) != 0) & (marks != NO_MARK)][:MARKS]
+    kept = (marks != 0) & (marks != NO_MARK)
+    kept[1:] &= marks[1:] != marks[:-1]
+    return marks[kept][:MARKS]
 
 
 def chains_sharing_marks(marks: np.ndarray) -> tuple[int, int] | None:

@@ -15,7 +15,7 @@ from .signs import find_contradiction, find_false_sign
 from .survey import Survey, take_survey
 
 _FEWEST_DRAWS = 50  # fewer cannot tell a trap from particles that hardly moved, and are never reliable
-_MOST_CHAINS_APART, _PINNING_DRAWS = 8, 32
+_PINNING_DRAWS, _SIGNED_DRAWS = 32, 512
 
 
 class Examination:
@@ -54,8 +54,7 @@ class Examination:
             return f"draw {draws[frame]} of chain {self._labels[chains[frame]]}"
 
         texts = [text for text, _ in check_links(survey, self._system, place=place, weights=weights)[1]]
-        present = np.unique(chains)
-        for chain in present if not texts and 1 < len(present) <= _MOST_CHAINS_APART else ():
+        for chain in () if texts else _odd_chains(survey, chains):
             own = chains == chain
             found = check_links(survey.of_frames(own), self._system, weights=weights[own])[1]
             texts += [f"in chain {self._labels[chain]}, {text}" for text, fatal in found if fatal]
@@ -81,7 +80,8 @@ class Examination:
 
     def permutation(self, rows: np.ndarray, permutation: np.ndarray) -> Iterator[str]:
         """Given that of some snapshots. It comes after `links`."""
-        if text := find_contradiction(self._sample.weights[rows], permutation, self._system):
+        some = slice(None, None, -(-len(rows) // _SIGNED_DRAWS))
+        if text := find_contradiction(self._sample.weights[rows[some]], permutation[some], self._system):
             yield text
         _, whole, known = np.intersect1d(self._rows, rows, return_indices=True)
         if self._links_fit and (
@@ -107,3 +107,10 @@ class Examination:
                 lambda start, stop: (self._paths[start:stop], None), *self._paths.shape[:2], self._system
             )
         return self._survey
+
+
+def _odd_chains(survey: Survey, chains: np.ndarray) -> np.ndarray:
+    """The chains with the shortest and the longest links, if they stand out. The others would hide them."""
+    present, own = np.unique(chains, return_inverse=True)
+    means = np.bincount(own, np.log(survey.link + 1e-30).mean(axis=1)) / np.bincount(own)
+    return present[[means.argmin(), means.argmax()]] if np.ptp(means) > 0.1 else present[:0]

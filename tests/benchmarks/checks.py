@@ -9,8 +9,8 @@ import rwresponse as rw
 from rwresponse.ensemble.sample import Picks, Sample
 from rwresponse.estimators.shared import analysis
 
-REPEATS = 5
-CASES = [(14, 50, 20_000), (66, 50, 4000), (4, 4, 200_000), (14, 50, 1000)]  # N, P, draws
+REPEATS = 3
+CASES = [(14, 50, 100_000), (66, 50, 4000), (4, 4, 200_000), (14, 50, 1000)]  # N, P, draws
 
 
 def share(run, **request):
@@ -41,7 +41,7 @@ def share(run, **request):
 def main():
     print(f"{'N, P, draws':20}{'':8}{'one q, linear':>16}{'all q to 3 q_F':>16}")
     for particles, slices, draws in CASES:
-        gas = rw.electron_gas(3.23, 4, particles, interacting=False)
+        gas = rw.electron_gas(3.23, 8, particles, interacting=False)
         run = rw.theory.sample_ideal(gas, slices=slices, chains=4, draws=draws // 4, seed=1)
         data = run.to_dataset()
         with tempfile.TemporaryDirectory() as folder:

@@ -71,7 +71,7 @@ def deviations(label, value, error, other, other_error, limit=4.0):
 
 
 def assert_agree(label, first, second, name, limit):
-    """Two estimates from the same draws share their noise, so `limit` is a fraction of their combined error."""
+    """Estimates from the same draws share their noise, so `limit` is a fraction of their joint error."""
     deviations(label, first[name], first[f"{name}_error"], second[name], second[f"{name}_error"], limit)
 
 
