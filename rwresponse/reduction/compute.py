@@ -118,11 +118,15 @@ def local_devices(device: str) -> list[jax.Device]:
         ) from None
 
 
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def thread_count(compute: Compute, devices: list[jax.Device]) -> int:
     if compute.workers:
         return compute.workers
     if devices[0].platform != "cpu":
         return 2 * len(devices)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = core_count()
     spare = cores > 1  # reads while the others compute
     return max(min(cores, 32) + spare, len(devices))

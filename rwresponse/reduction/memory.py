@@ -2,19 +2,24 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 
 from ..errors import RwResponseError
+from ..files import human_bytes
+from ..progress import logger
+from .compute import core_count
 from .program import TILE_SIZE, Program
 
 SUMS_IN_WORK = 4
 _BYTES_PER_TILE_ENTRY = 16
 _TILE_ENTRIES_PER_MODE = 64  # a small batch does not fill a tile
+_ADDRESS_SPACE, _ADDRESS_SPACE_PER_CORE = 7 * 10**8, 3 * 10**8  # mostly stacks and arenas of threads
 _ADVICE = "Lower `memory` (--memory) or `workers` (--workers), or ask for fewer wavevectors at a time."
 
 
 class OutOfMemoryError(RwResponseError, MemoryError):
-    pass
+    """The host or a device has no more memory to give."""
 
 
 def largest_tile(platform: str, budget: int) -> int:
@@ -43,6 +48,14 @@ def batch_bytes(program: Program, size: int) -> int:
 
 @contextmanager
 def explaining_shortage() -> Iterator[None]:
+    """Name the remedy when memory runs out. XLA may abort instead, so a tight limit is pointed out before."""
+    if (room := _address_space_left()) < _ADDRESS_SPACE + _ADDRESS_SPACE_PER_CORE * min(core_count(), 64):
+        logger.warning(
+            "Warning: `ulimit -v` leaves %s of address space, and JAX reserves far more than it uses. If the "
+            "process aborts, lift that limit. %s",
+            human_bytes(room),
+            _ADVICE,
+        )
     try:
         yield
     except (MemoryError, RuntimeError) as error:
@@ -51,3 +64,14 @@ def explaining_shortage() -> Iterator[None]:
         if isinstance(error, OutOfMemoryError) or not short:
             raise
         raise OutOfMemoryError(f"Memory ran out. {_ADVICE} ({error!s:.200})") from error
+
+
+def _address_space_left() -> float:
+    with suppress(ImportError, OSError):  # known only on Linux
+        import resource
+
+        if (limit := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
+            return max(
+                limit - int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize(), 0
+            )
+    return math.inf

@@ -3,7 +3,7 @@
 import itertools
 import pickle
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -51,19 +51,29 @@ class Workload:
         return self.program.read(source, draws)
 
     def work(self, number: int, piece: Piece, parts: Iterable[Draws]) -> PieceSums:
-        devices, places, weights = local_devices(self.device), list(piece.batches(self.batch_size)), []
-        excerpts, before = (
-            [],
-            itertools.accumulate((len(part.draws) for part in piece.parts), initial=piece.start),
-        )
+        devices, places = local_devices(self.device), list(piece.batches(self.batch_size))
+        lengths, weights, excerpts = [place.length for place in places], [], []
 
-        def noted(draws: Draws) -> Draws:
-            excerpts.append(self.picks.take(next(before), draws.positions, draws.weights[:, 0]))
-            weights.append(draws.weights)
-            return draws
+        def noted(stream: Iterable[Draws], lengths: Iterable[int]) -> Iterator[Draws]:
+            before = piece.start
+            for draws, length in zip(stream, lengths, strict=True):
+                weights.append(draws.weights[:length])
+                chain_ends = self.picks.starts - before
+                inside = chain_ends[(chain_ends > 0) & (chain_ends < length)].tolist()
+                for low, high in itertools.pairwise([0, *inside, length]):
+                    excerpts.append(
+                        self.picks.take(before + low, draws.positions[low:high], draws.weights[low:high, 0])
+                    )
+                before += length
+                yield draws
 
-        with self._batcher.batches(map(noted, parts), [place.length for place in places]) as batches:
-            sums, probes = self.program.run(batches, places, devices[number % len(devices)])
+        by_batch = len(places) < len(piece.parts)  # each look at some draws costs the same, so take few
+        if not by_batch:
+            parts = noted(parts, [len(part.draws) for part in piece.parts])
+        with self._batcher.batches(parts, lengths) as batches:
+            sums, probes = self.program.run(
+                noted(batches, lengths) if by_batch else batches, places, devices[number % len(devices)]
+            )
         return PieceSums(sums, np.concatenate(weights), probes, excerpts)
 
 

@@ -7,7 +7,6 @@ both in whatever way the user's configuration says.
 import math
 import os
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import fsspec
@@ -49,7 +48,7 @@ class StoreFiles:
         try:
             if self._remote is not None:
                 return self._remote.cat_file(f"{self._root.rstrip('/')}/{key}")
-            with Path(self.location, key).open("rb") as file:
+            with open(f"{self.location}/{key}", "rb") as file:  # noqa: PTH123 (a Path takes longer than the call)
                 return file.read(min(os.fstat(file.fileno()).st_size, limit + 1))
         except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
             return None

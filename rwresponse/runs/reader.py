@@ -29,6 +29,7 @@ class StoreReader:
     def __init__(self, location: PathLike, storage_options: dict[str, Any] | None = None) -> None:
         self.location = absolute_location(location if is_url(location) else recovered(location))
         self.storage_options = storage_options
+        self._accepted_metadata: bytes | None = None
         if not (is_url(location) or Path(self.location).exists()):
             raise FileNotFoundError(f"there is no store at {self.location}")
         try:
@@ -75,13 +76,16 @@ class StoreReader:
     def _require_same_store(self) -> None:
         """The chunks of a store that replaced this one would pass every other check."""
         try:
-            identifier = str(json.loads(self._files.metadata() or "")["attributes"]["identifier"])
+            if (metadata := self._files.metadata() or b"") == self._accepted_metadata:
+                return
+            identifier = str(json.loads(metadata)["attributes"]["identifier"])
         except _METADATA_FAULTS:
             identifier = None
         if identifier != self._identifier:
             raise StoreError(
                 f"{self.location} holds another run than the one opened, or none: was it replaced?"
             )
+        self._accepted_metadata = metadata
 
     def _read_count(self, chain: int) -> int | DamagedChunkError:
         try:

@@ -1,6 +1,7 @@
 """How fast a device is fed, and what a repeated command compiles: `python -m tests.benchmarks.feed`."""
 
 import collections
+import itertools
 import json
 import os
 import subprocess
@@ -76,19 +77,26 @@ def plain_read(files, cores):
         list(pool.map(check, files))
 
 
-def beside_a_plain_read(path, cores, clock=time.perf_counter, turns=5):
+def evict(files):
+    for file in files:
+        with file.open("rb") as opened:
+            os.posix_fadvise(opened.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
+def beside_a_plain_read(path, cores, source, clock=time.perf_counter, turns=4):
     run, files = rw.open_run(path), [*Path(path).glob("positions/c*"), *Path(path).glob("sign/c*")]
     calls = {"plain": partial(plain_read, files, cores)}
     calls |= {platform: partial(feed, run, platform, cores) for platform in ("cpu", "gpu")}
     np.testing.assert_allclose(calls["cpu"](), calls["gpu"](), rtol=1e-9)
     seconds = collections.defaultdict(list)
     for name, call in [*calls.items()] * turns:
+        evict(files if source == "disk" else [])
         start = clock()
         call()
         seconds[name].append(clock() - start)
     plain, *ours = (sum(file.stat().st_size for file in files) / min(seconds[name]) / 1e9 for name in calls)
     shares = " ".join(f"{rate:8.1f} {rate / plain:6.0%}" for rate in ours)
-    print(f"{run.system.particles:4} {run.slices:4} {cores:6} {plain:8.1f} {shares}", flush=True)
+    print(f"{run.system.particles:4} {run.slices:4} {cores:6} {source:>7} {plain:8.1f} {shares}", flush=True)
 
 
 def timed_command():
@@ -126,12 +134,14 @@ def repeated_command(folder, *options):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        print("The feed with a trivial kernel, from the page cache, in GB/s and as a share of a plain read")
-        print(f"{'N':>4} {'P':>4} {'cores':>6} {'plain':>8} {'CPU batches':>15} {'GPU batches':>15}")
+        print("The feed with a trivial kernel, in GB/s and as a share of a plain read")
+        print(
+            f"{'N':>4} {'P':>4} {'cores':>6} {'from':>7} {'plain':>8} {'CPU batches':>15} {'GPU batches':>15}"
+        )
         for n, slices in SYSTEMS:
             store = write_store(Path(folder, f"{n}.zarr"), n, slices)
-            for cores in (1, 2):
-                on_cores(cores, beside_a_plain_read, store, cores)
+            for source, cores in itertools.product(("cache", "disk"), (1, 2)):
+                on_cores(cores, beside_a_plain_read, store, cores, source)
         print("\nTracing, lowering and compiling or loading in `rwresponse analyze`")
         for options in (("-a", "response"), ("-a", "response", "-a", "fit"), ("--forces",)):
             repeated_command(folder, *options)

@@ -6,6 +6,8 @@ import jax
 import pytest
 
 import rwresponse as rw
+from rwresponse.estimators.shared.analysis import plan
+from rwresponse.reduction import reduce_run
 from rwresponse.reduction.compute import Resources
 from rwresponse.reduction.program import Program
 from tests.jobs import support
@@ -78,3 +80,13 @@ def test_a_checkpoint_of_a_cpu_is_continued_in_the_batches_of_a_gpu(run, tmp_pat
 def test_the_budget_of_a_thread_comes_from_its_gpu_unless_it_is_given(memory, threads, devices, each):
     resources = Resources.of_gpus(rw.Compute(memory=memory), threads, devices, 30 * 10**9)
     assert resources.memory / resources.threads == each
+
+
+def test_the_checks_see_the_same_draws_in_batches_that_span_chains(monkeypatch):
+    positions, sign = (array.reshape(64, 16, *array.shape[2:]) for array in support.arrays())
+    run = rw.Run.from_arrays(positions, support.SYSTEM, sign)
+    accumulators = plan(run, partial(rw.response, q=Q, max_order=3)).accumulators
+    by_chain = reduce_run(run, accumulators, 2, rw.Compute(memory="1 MB", workers=128)).monitor.arrays()
+    as_on_a_gpu(monkeypatch)
+    for name, array in reduce_run(run, accumulators, 2, rw.Compute()).monitor.arrays().items():
+        assert array == pytest.approx(by_chain[name], rel=0 if "sample" in name else 1e-5, abs=1e-4), name
