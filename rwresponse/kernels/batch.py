@@ -86,7 +86,7 @@ class Kernel(Protocol):
     def __call__(self, batch: Batch) -> Sums: ...
 
 
-def sum_products(spec: str, left: jax.Array, right: jax.Array) -> jax.Array:
+def sum_products(spec: str, left: Array, right: Array) -> jax.Array:
     return jnp.einsum(spec, left, right, precision="highest")
 
 

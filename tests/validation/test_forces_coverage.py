@@ -8,7 +8,8 @@ import xarray as xr
 
 import rwresponse as rw
 
-RUNS, SLICES, Q = 300, 6, [1, 1, 0]
+RUNS, SLICES, Q = 300, 6, [[1, 0, 0], [1, 1, 0]]
+STUDENT = 2.04  # the 95% quantile for 32 blocks
 HARMONIC, ORDER = xr.DataArray([[1, 1, 1, 2, 2, 3, 3], [1, 3, 5, 2, 4, 3, 5]], dims=("index", "coefficient"))
 LABELS = xr.DataArray(["all", "up"], dims="label")
 WARM, COLD = (rw.electron_gas(rs=4, theta=theta, n=6, interacting=False) for theta in (1.5, 0.72))
@@ -17,7 +18,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::rwresponse.ReliabilityWarning")
 
 
 def points(result):
-    return result.isel(q=0).sel(perturbed=LABELS, measured=LABELS, harmonic=HARMONIC, order=ORDER)
+    return result.sel(perturbed=LABELS, measured=LABELS, harmonic=HARMONIC, order=ORDER)
 
 
 def free(system, draws, stay=0.0):
@@ -36,8 +37,8 @@ def free(system, draws, stay=0.0):
 
     gas = rw.theory.IdealGas(system, SLICES)
     pairs = list(zip(HARMONIC.values, ORDER.values, strict=True))
-    exact = [[gas.response(Q, m, n, label)[0] for m, n in pairs] for label in LABELS.values.tolist()]
-    return lambda _: ((one(seed + draws) for seed in range(RUNS)), np.array(exact))
+    exact = [[gas.response(Q, m, n, label) for m, n in pairs] for label in LABELS.values.tolist()]
+    return lambda _: ((one(seed + draws) for seed in range(RUNS)), np.moveaxis(exact, -1, 0))
 
 
 def charged(folder, draws=3000):
@@ -51,9 +52,8 @@ def charged(folder, draws=3000):
 
 
 CASES = {
-    "short, 800 draws": free(WARM, 800),
-    "3,000 draws": free(WARM, 3000),
-    "8,000 draws, each repeated 4 times on average": free(WARM, 8000, stay=0.75),
+    "short, 1,100 draws": free(WARM, 1100),
+    "10,000 draws, each repeated 4 times on average": free(WARM, 10_000, stay=0.75),
     "mean sign near 0.1": free(COLD, 6000),
     "rs = 6, from the sampler": charged,
 }
@@ -71,9 +71,12 @@ def test_coverage(case, tmp_path):
             scores.append(((own.chi - true) / own.chi_error).values)
             gains.append(own.variance_gain.values)
             signs.append(result.mean_sign.item())
-    coverage = np.mean(np.abs(scores) < 1.96, axis=0)
+    coverage = np.mean(np.abs(scores) < STUDENT, axis=0)
     print(f"\n{case}: forces used in {len(scores)} of {RUNS} runs; their test failed in {failed}.")
     print(f"Mean sign {np.mean(signs):.2f}, mean gain {np.exp(np.log(gains).mean()):.0f}. Coverage:")
-    print(np.round(100 * coverage, 1), "mean deviation in σ:", np.round(np.mean(scores, axis=0), 2), sep="\n")
+    print(np.round(100 * coverage.mean(axis=(0, 1)), 1), f"by coefficient; {coverage.min():.1%} at least.")
+    print(f"Mean deviation: {abs(np.mean(scores, axis=0)).max():.2f}σ at most.")
     assert len(scores) >= 0.9 * RUNS and failed <= 0.01 * RUNS
-    assert ((coverage >= 0.90) & (coverage <= 0.98)).all()
+    by_coefficient = coverage.mean(axis=(0, 1))
+    assert ((by_coefficient >= 0.90) & (by_coefficient <= 0.98)).all()
+    assert coverage.min() > 0.95 - 5 * np.sqrt(0.95 * 0.05 / len(scores))

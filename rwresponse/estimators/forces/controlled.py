@@ -15,7 +15,7 @@ from ..shared.health import Health
 from .potential import ForceField
 from .regression import Controls, Fit, deviations, largest_by_chance
 
-DRAWS_PER_CONTROL = 20
+DRAWS_PER_CONTROL = 30
 _FEWEST_DRAWS = 100
 # High moments are skewed, so their means stray further than normal variables do.
 _ALLOWANCE_FOR_SKEW = 1.0
@@ -86,7 +86,8 @@ def _shortage(fits: Sequence[Fit], health: Health) -> str | None:
 
 def _failure(long_waves: Totals, fits: Sequence[Fit], health: Health, field: ForceField) -> str | None:
     sums = long_waves.replicates()
-    probed = deviations(sums["first"], *sums["second"][0], health.autocorrelation_time)
+    squares, sizes = sums["second"][0]
+    probed = deviations(sums["first"], squares, sizes, health.autocorrelation_time)
     fitted = np.concatenate([fit.deviations.ravel() for fit in fits])
     if probed.max() <= largest_by_chance(probed.size) and (
         fitted.max() <= largest_by_chance(fitted.size) + _ALLOWANCE_FOR_SKEW
@@ -107,7 +108,7 @@ def _failure(long_waves: Totals, fits: Sequence[Fit], health: Health, field: For
 def _gains(before: Variables, after: Variables) -> Variables:
     """`variance_gain` for the first estimate, and `variance_gain_NAME` for each other one."""
     names = [name.removesuffix("_error") for name in before if name.endswith("_error")]
-    gains = {}
+    gains: Variables = {}
     for name in sorted(names, key=lambda name: name != "chi"):
         plain, controlled = before[f"{name}_error"], after[f"{name}_error"]
         ratio = np.where(plain.values == controlled.values, 1, (plain.values / controlled.values) ** 2)

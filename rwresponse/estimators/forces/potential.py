@@ -50,6 +50,7 @@ def force_field(run: Run, forces: Forces, symmetric: bool, method: str = "cumula
     whole_number("the number of species, with forces,", len(run.system.species), high=MAX_SPECIES)
     require_cycles(run, "forces")
     positions, leader = _pilot(run)
+    potential: Potential
     if callable(forces):
         name, potential = (
             f"function {getattr(forces, '__name__', type(forces).__name__)}",

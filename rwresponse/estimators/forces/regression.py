@@ -55,13 +55,31 @@ class Controls:
         scaled = np.nan_to_num(covariance / scale[..., None], posinf=0, neginf=0)
         among = scaled[..., :count] / scale[..., None, :]
         slopes = np.linalg.solve(among + ROUNDING * np.eye(count), scaled[..., count:])
-        correction = np.einsum("...co,...c->...o", slopes, means[..., :count] / scale)
+        signed = first[..., 1 : 1 + count] / scale
+        correction = _cross_fitted(slopes, signed, first[..., :1])
         variances = np.maximum(np.linalg.eigvalsh(among[0]), 0)
         return Fit(
             _REMOVED_SHARE * correction,
             deviations(first[..., 1 : 1 + count], squares, sizes, autocorrelation_time),
             float(np.sum(variances / (variances + ROUNDING), axis=-1).max()),
         )
+
+
+def _cross_fitted(slopes: np.ndarray, signed: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """b·⟨C⟩ for each replicate, from its slopes (..., control, observable), its Σ s C and its Σ s.
+
+    Slopes from the same draws as the controls would bias a short run by a standard error or more, so each
+    block is corrected with the slopes of the others. A replicate then needs slopes without two blocks; it
+    adds up the changes that leaving out each one makes.
+    """
+
+    def product(slopes: np.ndarray, sums: np.ndarray) -> np.ndarray:
+        return np.einsum("...co,...c->...o", slopes, sums)
+
+    by_block = product(slopes[1:], signed[0] - signed[1:])
+    total = by_block.sum(axis=0)
+    refitted = product(slopes[1:] - slopes[0], signed[1:])
+    return np.concatenate([total[None], total - by_block + refitted]) / weight
 
 
 def deviations(first: np.ndarray, squares: np.ndarray, sizes: np.ndarray, time: float) -> np.ndarray:

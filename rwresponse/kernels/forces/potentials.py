@@ -62,9 +62,7 @@ class Ewald:
         def of_frames(frames: jax.Array) -> jax.Array:
             twice = in_memory(lambda: list(jnp.tile(frames.T / np.float32(length), (1, 2, 1))))
 
-            def add(
-                totals: list[jax.Array], step: tuple[jax.Array, jax.Array]
-            ) -> tuple[list[jax.Array], None]:
+            def add(totals: list[jax.Array], step: tuple) -> tuple[list[jax.Array], None]:
                 shift, coupling = step
 
                 def nearest(axis: jax.Array, edge: np.float32) -> jax.Array:
@@ -89,7 +87,7 @@ class Ewald:
         return _in_steps(of_frames, positions, _BEADS_PER_STEP // particles)
 
 
-def _window(values: jax.Array, start: jax.Array, size: int) -> jax.Array:
+def _window(values: jax.Array, start: jax.Array | np.int32, size: int) -> jax.Array:
     return lax.dynamic_slice_in_dim(values, start, size, allow_negative_indices=False)
 
 

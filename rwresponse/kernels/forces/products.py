@@ -69,7 +69,7 @@ class ProductControls:
             len(batch.sign),
         )
 
-        def add_group(table: jax.Array, group: tuple[jax.Array, ...]) -> tuple[jax.Array, None]:
+        def add_group(table: jax.Array, group: tuple) -> tuple[jax.Array, None]:
             index, waves, orbit = group
             terms = self._terms(self._power_sums(batch, index, waves))
             found = [

@@ -83,7 +83,7 @@ class SpectrumControls:
         phases = in_memory(lambda: to_phases(beads, split_box(self.box), guarded=False))
         first, second = (jnp.asarray(self.relabellings)[:, own] for own in np.triu_indices(len(self.counts)))
 
-        def add_image(table: jax.Array, image: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, None]:
+        def add_image(table: jax.Array, image: tuple) -> tuple[jax.Array, None]:
             triple, orbit = image
             waves = in_memory(lambda: plane_waves(-triple, phases).reshape(-1, slices))
             spectra = sum_products("bt,tl->bl", waves, self.transform).reshape(2, draws, particles, -1)

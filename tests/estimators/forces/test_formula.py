@@ -14,7 +14,7 @@ from rwresponse.estimators.forces import controlled
 from rwresponse.kernels.forces.power_sums import laplacian, moment, reachable
 from rwresponse.permutations import cycle_leaders
 
-BOX, SLICES, STRENGTH = np.array([6.0, 7.0, 8.0]), 3, 0.3
+BOX, SLICES, BLOCKS, STRENGTH = np.array([6.0, 7.0, 8.0]), 3, 32, 0.3
 SYSTEM = rw.System(tuple(BOX), 3.0, [rw.Species("f", 2), rw.Species("b", 1, mass=2.0)])
 MEMBERS = np.array([[1, 1, 0], [0, 0, 1.0]])
 pytestmark = pytest.mark.filterwarnings("ignore::rwresponse.ReliabilityWarning")
@@ -26,7 +26,7 @@ def potential(frame):
 
 @pytest.fixture(scope="module")
 def run():
-    return rw.theory.sample_ideal(SYSTEM, slices=SLICES, chains=1, draws=700, seed=5)
+    return rw.theory.sample_ideal(SYSTEM, slices=SLICES, chains=1, draws=24 * BLOCKS, seed=5)
 
 
 @pytest.fixture(autouse=True)
@@ -58,13 +58,17 @@ class Plain:
         return total
 
     def means(self, columns):
-        """Of each moment, after its regression on all controls."""
+        """Of each moment. Each block is corrected by the regression of the others on all controls."""
         table = np.array(columns)
         moments, controls = table[:, 0].T, table[:, 1:].reshape(-1, len(self.x)).T
-        mean_moments, mean_controls = (self.sign @ part / self.sign.sum() for part in (moments, controls))
-        size = np.linalg.norm(controls, axis=0) + np.linalg.norm(moments, axis=0).repeat(2)
-        slopes = np.linalg.lstsq((controls - mean_controls) / size, moments - mean_moments, rcond=1e-6)[0]
-        return mean_moments - 0.999 * (mean_controls / size) @ slopes
+        controls = controls / (np.linalg.norm(controls, axis=0) + np.linalg.norm(moments, axis=0).repeat(2))
+        total = self.sign @ moments
+        for block in range(BLOCKS):
+            inside = np.arange(len(self.x)) * BLOCKS // len(self.x) == block
+            sign = self.sign[~inside]
+            centred = [part[~inside] - sign @ part[~inside] / sign.sum() for part in (controls, moments)]
+            total -= 0.999 * self.sign[inside] @ controls[inside] @ np.linalg.lstsq(*centred, rcond=1e-6)[0]
+        return total / self.sign.sum()
 
 
 def assert_same(result, name, expected):
