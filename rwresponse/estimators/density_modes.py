@@ -1,5 +1,7 @@
 """The density modes of every draw."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Iterable
 
@@ -37,7 +39,14 @@ def density_modes(run: Run, q: ArrayLike, *, compute: Compute | None = None) -> 
         compute: Devices and memory. A cluster or a checkpoint is not used here.
 
     Returns:
-        Complex64 over (sample, species, q), with `chain`, `draw` and `sign` along `sample`.
+        Complex64 over (sample, species, q), with `chain`, `draw` and `sign` along `sample`. A mode has
+        no unit.
+
+    Examples:
+        >>> gas = rw.electron_gas(rs=3, theta=2, n=4, interacting=False)
+        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=2, draws=200, seed=1)
+        >>> dict(rw.density_modes(run, [(1, 0, 0), (0, 1, 0)]).sizes)
+        {'sample': 400, 'species': 3, 'q': 2}
     """
     chains, triples, compute = filled_chains(run), lattice.as_triples(q), checked_compute(compute)
     system, shape = run.system, (sum(run.draws), len(run.system.labels), len(triples))

@@ -50,7 +50,7 @@ def density(
 
     Examples:
         >>> gas = rw.electron_gas(rs=3, theta=2, n=4, interacting=False)
-        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=2, draws=200, seed=1)
+        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=8, draws=200, seed=1)
         >>> curves = rw.reweight(run, [(1, 0, 0), (2, 0, 0)])
         >>> data, rounds = rw.plot.density(curves, q=(2, 0, 0), harmonic=1)
     """
@@ -101,7 +101,7 @@ def free_energy(
 
     Examples:
         >>> gas = rw.electron_gas(rs=3, theta=2, n=4, interacting=False)
-        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=2, draws=200, seed=1)
+        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=8, draws=200, seed=1)
         >>> curves = rw.reweight(run, [(1, 0, 0), (2, 0, 0)])
         >>> (ax,) = rw.plot.free_energy(curves, q=(2, 0, 0))
     """

@@ -38,7 +38,7 @@ def estimate(
 
     Examples:
         >>> gas = rw.electron_gas(rs=3, theta=2, n=4, interacting=False)
-        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=2, draws=200, seed=1)
+        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=8, draws=200, seed=1)
         >>> chi = rw.response(run, [(1, 0, 0), (2, 0, 0)], max_order=1)
         >>> linear = rw.select(chi, harmonic=1, order=1, perturbed="up", measured="up")
         >>> inverse = rw.jackknife(lambda result: 1 / result.chi, linear, name="inverse")

@@ -24,7 +24,7 @@ def health(result: xr.Dataset, *, ax: canvas.Target = None) -> np.ndarray:
 
     Examples:
         >>> gas = rw.electron_gas(rs=3, theta=2, n=4, interacting=False)
-        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=2, draws=200, seed=1)
+        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=8, draws=200, seed=1)
         >>> rw.plot.health(rw.diagnose(run)).shape
         (2, 2)
     """

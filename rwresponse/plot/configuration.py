@@ -36,7 +36,7 @@ def paths(run: Run, *, chain: int = 0, draw: int = -1, plane: str = "xy", ax: ca
 
     Examples:
         >>> gas = rw.electron_gas(rs=3, theta=2, n=4, interacting=False)
-        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=2, draws=200, seed=1)
+        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=8, draws=200, seed=1)
         >>> ax = rw.plot.paths(run, draw=0, plane="xz")
     """
     filled_chains(run)

@@ -93,7 +93,7 @@ def imaginary_time(
 
     Examples:
         >>> gas = rw.electron_gas(rs=3, theta=2, n=4, interacting=False)
-        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=2, draws=200, seed=1)
+        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=8, draws=200, seed=1)
         >>> ax = rw.plot.imaginary_time(rw.imaginary_time(run, [(1, 0, 0), (2, 0, 0)], harmonics=[1]))
     """
     selection.require(result, "F", "tau", "q_norm")

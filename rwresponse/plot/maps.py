@@ -57,7 +57,7 @@ def quadratic_maps(
 
     Examples:
         >>> gas = rw.electron_gas(rs=3, theta=2, n=4, interacting=False)
-        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=2, draws=200, seed=1)
+        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=8, draws=200, seed=1)
         >>> quadratic = rw.quadratic_response(run, rw.wavevector_pairs(run, q_max=2))
         >>> rw.plot.quadratic_maps(quadratic, angles=[0, 90, 180]).shape
         (2, 2)

@@ -50,7 +50,7 @@ def coefficients(
 
     Examples:
         >>> gas = rw.electron_gas(rs=3, theta=2, n=4, interacting=False)
-        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=2, draws=200, seed=1)
+        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=8, draws=200, seed=1)
         >>> chi = rw.response(run, [(1, 0, 0), (2, 0, 0)], max_order=1)
         >>> rw.plot.coefficients(chi, models=["ideal", "ideal-finite"]).shape
         (1, 1)
@@ -108,7 +108,7 @@ def cross_species(
 
     Examples:
         >>> gas = rw.electron_gas(rs=3, theta=2, n=4, interacting=False)
-        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=2, draws=200, seed=1)
+        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=8, draws=200, seed=1)
         >>> rw.plot.cross_species(rw.cross_species_response(run, [(1, 0, 0), (2, 0, 0)])).shape
         (3,)
     """

@@ -33,7 +33,7 @@ def convert_units(result: xr.Dataset, length: str = "angstrom", energy: str = "e
 
     Examples:
         >>> gas = rw.electron_gas(rs=3, theta=2, n=4, interacting=False)
-        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=2, draws=200, seed=1)
+        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=8, draws=200, seed=1)
         >>> chi = rw.response(run, [(1, 0, 0), (2, 0, 0)], max_order=1)
         >>> rw.convert_units(chi, "angstrom", "meV").chi.attrs["units"]
         'angstrom^-3 meV^-1'

@@ -31,7 +31,7 @@ def select(result: xr.Dataset, **labels: Any) -> xr.Dataset:
 
     Examples:
         >>> gas = rw.electron_gas(rs=3, theta=2, n=4, interacting=False)
-        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=2, draws=200, seed=1)
+        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=8, draws=200, seed=1)
         >>> chi = rw.response(run, [(1, 0, 0), (2, 0, 0)], max_order=1)
         >>> point = rw.select(chi, q=(0, -2, 0), harmonic=1, order=1, measured="all", perturbed="all")
         >>> int(point.nx), point.chi.attrs["units"]

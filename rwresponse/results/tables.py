@@ -46,7 +46,7 @@ def table(result: Results, variable: str | None = None, *, wide: bool = False) -
 
     Examples:
         >>> gas = rw.electron_gas(rs=3, theta=2, n=4, interacting=False)
-        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=2, draws=200, seed=1)
+        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=8, draws=200, seed=1)
         >>> chi = rw.response(run, [(1, 0, 0), (2, 0, 0)], max_order=1)
         >>> total = rw.select(chi, measured="all", perturbed="all")
         >>> rw.table({"ideal": total}, wide=True)[["run", "rs", "N", "nx", "chi_1_1", "chi_1_1_error"]]
@@ -81,7 +81,7 @@ def export_table(
 
     Examples:
         >>> gas = rw.electron_gas(rs=3, theta=2, n=4, interacting=False)
-        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=2, draws=200, seed=1)
+        >>> run = rw.theory.sample_ideal(gas, slices=8, chains=8, draws=200, seed=1)
         >>> rw.export_table(rw.response(run, [(1, 0, 0), (2, 0, 0)], max_order=1), "chi.csv", wide=True)
     """
     write_csv(result, path, variable, overwrite, wide)

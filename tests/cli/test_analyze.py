@@ -94,7 +94,7 @@ def test_units_and_selection(store, tmp_path):
         (["--set", "response.max_ordr=2"], "Did you mean 'max_order'", 1),
         (["--set", "fit.seed=2"], "unknown analysis in --set", 1),
         (["--q-max", "1e6"], "limit", 1),
-        (["--memory", "lots"], "memory must be a size", 1),
+        (["--memory", "lots"], "or a size such as", 1),
         (["--q", "1,0"], "write it like 1,0,0", 2),
         (["--q", "0.5,0,0"], "write it like 1,0,0", 2),
         (["--draws", "100"], "write it like", 2),
