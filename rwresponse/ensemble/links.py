@@ -135,8 +135,9 @@ def _stiffness_allowance(products: list[float], error: float, slices: int) -> fl
     margin = 2.5 * error * math.sqrt((slices - 1) / (slices - 3))  # fewer pairs lie further apart
     if rise + min(margin, rise) > (1 - _STIFFEST_DECAY) ** 2 / (3 - _STIFFEST_DECAY):
         return 1e3  # beads that forget each other at once may be bound with any strength
-    if rise < margin:
-        return 1 + max(rise, 0) / _STIFFEST_DECAY + margin / _STIFF_DECAY
+    if rise < margin:  # stiffness that does not show must explain the whole shortfall, not just its excess
+        hidden = max(rise - error / 3, 0) / _STIFFEST_DECAY + margin / _STIFF_DECAY
+        return max((1 + hidden) * _SHORT / 0.97, 1)
     decay = np.clip((next_rise - margin) / rise if slices > 6 else 0, _STIFFEST_DECAY, 1)
     return 1 + (rise + margin) / decay
 
@@ -158,7 +159,7 @@ def _likely_cause(
     ):
         causes.insert(0, "the order of the species")
     if ratio > 1:
-        causes.append("the order of the slices")
+        causes.append("the order of the beads")
     elif slices <= 3:
         causes.append("whether so few slices resolve the binding")
     return f"Check {', '.join(causes[:-1])} and {causes[-1]}"

@@ -33,7 +33,8 @@ class Picks:
         self.starts = np.cumsum([0, *lengths])
         total, beads = int(self.starts[-1]), slices * system.particles
         snapshots = min(np.clip(_BEADS // system.particles, *_SNAPSHOTS), _MOST_BEADS // system.particles)
-        paths = min(max(_BEADS // beads, min(len(lengths), 8), 2), _MOST_PATHS, max(_MOST_BEADS // beads, 1))
+        wanted = min(max(total * beads // 400, _BEADS), 8 * _BEADS)  # a long run can afford more
+        paths = min(max(wanted // beads, min(len(lengths), 8), 2), _MOST_PATHS, max(_MOST_BEADS // beads, 1))
         self.stride = -(-total // int(snapshots))
         self.count = -(-total // self.stride)
         self.thinning = -(-self.count // paths)

@@ -92,6 +92,8 @@ def examine(run: Run, sample: Sample) -> Doubts:
     found = [(check, text) for check, texts in checks.items() if check not in trusted for text in texts]
     recorded, again = _recorded(records), {check for check, _ in found}
     found += [(check, text) for text, check in recorded.items() if check and check not in (*trusted, *again)]
+    if "pinning" in again:  # that shortens the links too
+        found = [(check, text) for check, text in found if check != "links"]
     return Doubts(
         tuple(found),
         [_sentence(text) for text, check in recorded.items() if not check and "source" not in trusted],

@@ -82,7 +82,7 @@ def test_slice_and_particle_axes_mixed_up():
 @pytest.mark.parametrize("order", [sorted(range(SLICES), key=str), rng().permutation(SLICES)])
 def test_slices_out_of_order(order):
     text = found("links", PATHS[:, :, order])
-    assert "order of the slices" in text or "slices may be out of order" in text
+    assert "order of the beads" in text or "slices may be out of order" in text
 
 
 def test_a_last_slice_that_repeats_the_first():
@@ -144,6 +144,9 @@ def test_weights_that_undo_a_bias_are_no_trap():
 def test_a_centre_of_mass_pinned_in_every_slice():
     paths = distinguishable(rng(), ATOMS, SLICES, 2, 20)
     assert "pinned in every slice" in found("pinning", paths - paths.mean(axis=3, keepdims=True), ATOMS)
+    pair = paths[..., :2, :] - paths[..., :2, :].mean(axis=3, keepdims=True)
+    system = replace(ATOMS, species=[replace(ATOMS.species[0], count=2)])
+    assert [check for check, _ in doubts_of(rw.Run.from_arrays(pair, system))] == ["pinning"]
 
 
 def test_a_parity_as_the_sign():
