@@ -255,6 +255,8 @@ def check_same_system(trajectories: Sequence[Trajectory], systems: Sequence[Syst
             raise InputError(
                 f"{other.location} and {first.location} cannot be chains of one run: they differ in "
                 f"{', '.join(differing)}"
+                + ". They are parts of one folder; name the files of one."
+                * other.continues
             )
 
 

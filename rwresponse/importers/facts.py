@@ -121,7 +121,7 @@ class Trajectory:
         statistics: For each particle; None where unknown.
         exchanging: The particles among which the code sampled exchange, or None where unknown.
         confined: Why the settings rule out a homogeneous system.
-        exact_springs: False if the thermostat is meant to distort the springs.
+        exact_springs: False if the springs need not be at the temperature, by the thermostat or its lack.
         continues: Whether this is a later part of the trajectory before it.
         reasons: Why a fact is missing, by the name of its keyword.
         doubts: The warnings that put the ensemble itself in doubt. They are not in `warnings` too.

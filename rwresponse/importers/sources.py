@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from .beads.choosing import chains_of
+from .beads.choosing import chains_of, holds_all_beads, is_equilibration
 from .beads.names import naturally
 from .beads.sets import BeadSet, common_folder, find_bead_sets
+from .beads.single_file import centroid_remark
 from .facts import Given, Trajectory, listed
 from .folders import Folders
 from .formats.arrays import open_arrays
@@ -90,15 +91,21 @@ class _Finder:
         sets = find_bead_sets(files, folder)
         level = [folder]
         for _ in range(_LEVELS_DOWN):
-            if any(len(beads.files) > 1 for beads in sets) or (sets and self.given.slices == 1):
-                break
-            if any(map(container_kind, files)) and not (folder / "beads").is_dir():
+            if any(map(self._is_run, sets)) or (
+                any(map(container_kind, files)) and not (folder / "beads").is_dir()
+            ):
                 break
             level = [inner for outer in level for inner in self.folders.subfolders(outer)]
             level = [inner for inner in level if not container_kind(inner)]
             below = find_bead_sets([path for inner in level for path in self.folders.files(inner)], folder)
-            sets = below if any(len(beads.files) > 1 for beads in below) else sets or below
+            sets += [beads for beads in below if len(beads.files) > 1 or not sets]
         return self._source(folder, files, sets, named=False)
+
+    def _is_run(self, beads: BeadSet) -> bool:
+        """Whether there is no need to look further."""
+        if beads.is_snapshot or is_equilibration(beads):
+            return False
+        return len(beads.files) > 1 or self.given.slices == 1 or holds_all_beads(beads)
 
     def _files(self, folder: Path, files: list[Path]) -> Iterator[Source]:
         """One bead file stands for its set. Sets that do not continue each other are chains."""
@@ -128,15 +135,16 @@ class _Finder:
             if trajectories := format.open_source(source, self.given):
                 return trajectories
         readable = "; ".join(format.DESCRIPTION for format in FORMATS)
+        centroids = centroid_remark(source.files)
         if source.named:
             raise InputError(
-                f"{source.files[0]} holds no positions that can be read. Name the folder of a run, or: "
-                f"{readable}."
+                f"{source.files[0]} holds no positions that can be read.{centroids} Name the folder of a "
+                f"run, or: {readable}."
             )
         largest = sorted(source.files, key=lambda path: -path.stat().st_size)
         text = f"{source.folder} holds no paths that can be read"
         text += f", only {listed([path.name for path in largest])}" * bool(largest)
-        text += f". These can be read: {readable}."
+        text += f".{centroids} These can be read: {readable}."
         if inner := [path.name for path in self.folders.subfolders(source.folder)]:
             text += (
                 f" For one chain from each of its folders ({listed(inner)}), name '{source.folder / '*'}'."

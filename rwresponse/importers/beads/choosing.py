@@ -39,7 +39,9 @@ def chains_of(sets: Sequence[BeadSet]) -> list[list[BeadSet]]:
 def one_chain(sets: Sequence[BeadSet]) -> list[BeadSet]:
     """The parts of the only chain, leaving out start geometries and what is named as equilibration."""
     if len(sets) > 1:
-        sets = [beads for beads in sets if not _is_snapshot(beads)] or sets
+        # Snapshots of every bead outrank a lone trajectory, which may be that of the centroids.
+        several = [beads for beads in sets if len(beads.files) > 1 or holds_all_beads(beads)] or sets
+        sets = [beads for beads in several if not beads.is_snapshot] or several
         sets = [beads for beads in sets if not is_equilibration(beads)] or sets
     chains = chains_of(sets)
     if len(chains) > 1:
@@ -55,6 +57,10 @@ def several_sets(sets: Sequence[BeadSet], reason: str = "") -> InputError:
     return InputError(
         f"{text} Name one as the source, such as '{root / sets[-1].pattern}*', or several for one chain each."
     )
+
+
+def holds_all_beads(beads: BeadSet) -> bool:
+    return _span(beads) is not None and beads.outline.repeats > 1
 
 
 def is_equilibration(beads: BeadSet) -> bool:
@@ -73,11 +79,8 @@ def open_parts(
             for fact in _SHARED_FACTS:
                 if getattr(trajectory, fact) is None or fact == "statistics":
                     setattr(trajectory, fact, getattr(known, fact))
-    if (
-        left_out := [beads.pattern for beads in offered if beads not in set(parts)]
-        if len(offered) > len(parts)
-        else []
-    ):
+    read = set(parts)
+    if left_out := [beads.pattern for beads in offered if beads not in read and len(beads.files) > 1]:
         opened[0].notes.append(
             f"read {listed([beads.pattern for beads in parts])}, and not {listed(left_out)}"
         )
@@ -86,21 +89,9 @@ def open_parts(
 
 def _files_of_whole_paths(beads: BeadSet) -> list[BeadSet]:
     """Numbered files that each hold all beads are runs, not beads."""
-    if (
-        len(beads.files) == 1
-        or beads.layout.bead is not None
-        or not _span(beads)
-        or beads.outline.repeats == 1
-    ):
+    if len(beads.files) == 1 or beads.layout.bead is not None or not holds_all_beads(beads):
         return [beads]
     return [replace(beads, pattern=files[0].name, files={0: files}) for files in beads.files.values()]
-
-
-def _is_snapshot(beads: BeadSet) -> bool:
-    try:
-        return len(beads.outline.steps) == 1
-    except InputError:
-        return False
 
 
 def _span(beads: BeadSet) -> tuple[float, float, float] | None:

@@ -8,7 +8,7 @@ from ..facts import Given, Trajectory
 from ..folders import Folders
 from .joining import load_beads
 from .sets import BeadSet, count_slices
-from .single_file import Arrangement, arrangement_of, sign_of_more_beads
+from .single_file import Arrangement, arrangement_of, centroid_remark, sign_of_more_beads
 
 
 def describe_beads(
@@ -81,4 +81,7 @@ def _check_lone_file(
         else "If it holds all beads, give their number as slices (--slices). If it is a classical run, pass "
         "slices=1 (--slices 1)."
     )
-    raise InputError(f"{beads.first_path} is the only bead file, but a run needs all of its beads. {advice}")
+    raise InputError(
+        f"{beads.first_path} is the only bead file, but a run needs all of its beads. {advice}"
+        + centroid_remark(list(folders.starts(beads.folder)))
+    )

@@ -93,15 +93,22 @@ def roles(names: list[Name], reader: Reader, tag: int | None) -> tuple[list[int]
         best.sort(key=lambda entry: -_distance(entry[2], reader))
     beads = best[-1][1] if best else []
     others = [counter for counter in counters if counter != beads]
-    if not others or len(leading_frames(names[0].path, reader)) > 1:
+    if not others or not holds_one_step(names[0].path, reader, bool(timelike)):
         return beads, []
     stepless = all(header is None or header[1] is None for header in headers[0])
     return beads, others[-1] if stepless else timelike
 
 
-def leading_frames(path: Path, reader: Reader) -> np.ndarray:
+def holds_one_step(path: Path, reader: Reader, stepped: bool = False) -> bool:
+    """Whether it has one frame, or, if its steps are known to be true ones, the beads of one step."""
+    record = Record(np.inf)
+    leading_frames(path, reader, record)
+    return len(record.steps) == 1 or (stepped and len(set(record.steps)) == 1)
+
+
+def leading_frames(path: Path, reader: Reader, record: Record | None = None) -> np.ndarray:
     """The first few blocks of a file, (frame, particle, xyz)."""
-    blocks = reader.blocks(path, reader.first_frame(path), Record(np.inf), lambda _: None)
+    blocks = reader.blocks(path, reader.first_frame(path), record or Record(np.inf), lambda _: None)
     return np.concatenate([block.copy() for block in islice(blocks, 2)])
 
 

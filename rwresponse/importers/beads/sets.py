@@ -11,7 +11,7 @@ from pathlib import Path
 from ...errors import InputError
 from ..facts import listed
 from ..text.layouts import Layout
-from .names import Name, families, plain_name, roles
+from .names import Name, families, holds_one_step, plain_name, roles
 from .outline import Outline, take_outline
 from .readers import Reader, reader_of
 
@@ -52,6 +52,14 @@ class BeadSet:
         return common_folder(self.paths)
 
     @cached_property
+    def is_snapshot(self) -> bool:
+        """Whether it has one frame, as a start geometry does."""
+        try:
+            return len(next(iter(self.files.values()))) == 1 and holds_one_step(self.first_path, self.reader)
+        except InputError:  # it is reported if this set is the one that is read
+            return False
+
+    @cached_property
     def outline(self) -> Outline:
         return take_outline(next(iter(self.files.values())), self.reader)
 
@@ -67,7 +75,7 @@ def find_bead_sets(files: Iterable[Path], root: Path) -> list[BeadSet]:
     """The sets of position files. Names alone make a set, so a damaged member is reported, not skipped."""
     found: list[BeadSet] = []
     for names in sorted(families(files, root), key=lambda names: len(names) == 1):
-        if len(names) == 1 and any(len(beads.files) > 1 for beads in found):
+        if len(names) == 1 and any(len(beads.files) > 1 and not beads.is_snapshot for beads in found):
             break  # a lone file, such as the start geometry, is no rival to a set
         found += _sets_of(names, root)
     return found

@@ -1,14 +1,17 @@
 """A lone file of positions: all beads in one file, one bead of many, centroids, or a classical run."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
 from ...errors import InputError
 from ..folders import Folders
+from ..text.lines import head
 from .outline import Outline
 from .sets import BeadSet
 
@@ -18,6 +21,7 @@ _BEAD_COUNTS = re.compile(
     r"|\bnwalk\s*=\s*(\d+)|^\s*fix\s+\S+\s+\S+\s+pimd()|^\s*&PINT\b()",
     re.IGNORECASE | re.MULTILINE,
 )
+_MOST_SEARCHED = 100
 _CENTROID = re.compile(r"centroid|(?<![a-z])xc(?![a-z])")
 _NUMBERED_BEAD = re.compile(r"(bead|slice|replica)\D{0,6}\d|pos[-_]\d")
 
@@ -78,6 +82,14 @@ def _in_rows(outline: Outline, slices: int) -> Arrangement | None:
         if links < 0.6 * apart and (named == named[0]).all():
             return arrangement
     return None
+
+
+def centroid_remark(files: Sequence[Path]) -> str:
+    """A sentence on the first of these files whose name or header shows centroids, or no text."""
+    for path in files[:_MOST_SEARCHED]:
+        if re.search("centroid[-_.]pos|x_centroid{", f"{path.name} {head(path, 512)}", re.IGNORECASE):
+            return f" {path.name} holds centroids, which are not paths."
+    return ""
 
 
 def sign_of_more_beads(beads: BeadSet, stated: int | None, folders: Folders) -> str | None:

@@ -5,6 +5,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from ...units import ANGSTROM, DALTON, KELVIN
 from ..beads.names import plain_name
 from ..facts import Given, Paths, Trajectory, Workspace, listed, wrap
 from ..text.lines import CutShortError, Lines, head
+from .containers import container_kind
 from .protocol import Source
 
 DESCRIPTION = "the world lines of the Del Maestro group's pimc"
@@ -25,8 +27,11 @@ _HELIUM = {4: "He", 3: "He3"}
 
 
 def open_source(source: Source, given: Given) -> list[Trajectory]:
-    if source.has_beads:
+    if source.has_beads or (source.named and (source.sets or container_kind(source.files[0]))):
         return []
+    output = source.folder / "OUTPUT"  # where the code puts its files
+    if not source.named and not source.sets and output.is_dir():
+        source = replace(source, folder=output, files=source.folders.files(output))
     starts = source.folders.starts(source.folder)
     files = [path for path in source.files if _START.match(starts.get(path, ""))]
     if not files and (logs := [path for path in source.files if "PIMCID" in starts.get(path, "")[:20]]):

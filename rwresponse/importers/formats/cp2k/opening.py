@@ -92,7 +92,7 @@ def _describe_ensemble(settings: Settings, trajectory: Trajectory) -> None:
     root, pint, name = settings.root, settings.pint, settings.path.name
     coloured = any(map(pint.has, ("GLE", "PIGLET", "QTB")))
     chain = pint.has("NOSE") and pint["NOSE"].word("NNOS") != "0"
-    trajectory.exact_springs &= not coloured
+    trajectory.exact_springs &= not coloured and (chain or pint.has("PILE"))
     constraints = root["MOTION/CONSTRAINT"]
     trajectory.doubt(
         name,

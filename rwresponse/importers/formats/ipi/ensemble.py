@@ -35,7 +35,8 @@ def describe_ensemble(settings: Settings, trajectory: Trajectory) -> None:
         motion.findtext("fixcom", "true").strip().lower() in ("true", "t") for motion in moving
     )
     coloured = modes("thermostat") & {"gle", "nm_gle", "nm_gle_g"}
-    trajectory.exact_springs &= not coloured
+    isolated = any(mode.endswith("nve") for mode in dynamics)
+    trajectory.exact_springs &= not (coloured or isolated)
     used = {force.get("forcefield") for force in system.iterfind("forces/force")}
     fields = [entry for entry in root if entry.tag.startswith("ff") and entry.get("name") in used]
     trajectory.doubt(
@@ -44,7 +45,7 @@ def describe_ensemble(settings: Settings, trajectory: Trajectory) -> None:
             "the Suzuki-Chin action treats even and odd slices differently, and a perturbation enters its "
             "force term; the estimators assume the primitive action": dynamics & {"sc", "scnpt"},
             COLOURED_NOISE: coloured,
-            NOT_CANONICAL: {mode for mode in dynamics if mode.endswith(("nve", "-cc"))},
+            NOT_CANONICAL: isolated or "nvt-cc" in dynamics,
             BIAS: system.find(".//bias/force") is not None
             or any(entry.tag == "ffplumed" for entry in fields)
             or "metad" in modes("smotion", root),

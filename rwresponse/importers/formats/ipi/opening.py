@@ -11,6 +11,7 @@ from ...beads.describing import describe_beads
 from ...beads.names import plain_name
 from ...beads.sets import BeadSet
 from ...facts import Given, Paths, Trajectory, Workspace
+from ...folders import Folders
 from ..protocol import Source
 from .ensemble import describe_ensemble
 from .properties import SIGN, Column, column_names, read_column
@@ -34,7 +35,7 @@ def _open(beads: BeadSet, source: Source, given: Given) -> Trajectory:
     warnings: list[str] = []
     found = find_settings(beads, source.folders, warnings)
     folders = dict.fromkeys([beads.folder, *(settings.path.parent for settings in found)])
-    beside = [path for folder in folders for path in source.folders.starts(folder)]
+    beside = [path for folder in folders for path in source.folders.once(_tables_in, folder)]
     try:
         stated = next((count for settings in found if (count := settings.slices)), None)
     except ValueError as error:
@@ -85,6 +86,12 @@ def _open(beads: BeadSet, source: Source, given: Given) -> Trajectory:
 
     trajectory.load = load
     return trajectory
+
+
+def _tables_in(folders: Folders, folder: Path) -> list[Path]:
+    return [
+        path for path, start in folders.starts(folder).items() if "-->" in start and start.lstrip()[0] != "<"
+    ]
 
 
 def _apply(found: list[Settings], beads: BeadSet, trajectory: Trajectory) -> None:

@@ -95,17 +95,17 @@ def _relative(path: Path, folder: Path) -> str:
 
 def _match(script: Script, names: list[str], beads: BeadSet) -> tuple[tuple, Writer] | None:
     """A log shows what really ran, so it outranks a script that names the files no better."""
-    dumps = {dump.line: dump for stage in script.stages for dump in stage.dumps.values()}
-    fits = {line: _fit(dump.file, names) for line, dump in dumps.items()}
+    dumps = [dump for name in names for dump in script.dumps_by_name.get(name, ())]
+    dumps = dumps or [dump for dump, _ in script.dumps.values()]
+    fits = {dump.line: _fit(dump.file, names) for dump in dumps}
     best = max(fits.values(), default=(0, False))
     if dumps and not best[0]:
         return None
     lines = {line for line, fit in fits.items() if fit == best}
     stages = [
-        stage
-        for stage in script.stages
-        if not dumps or any(dump.line in lines for dump in stage.dumps.values())
+        script.stages[index] for index in sorted({at for line in lines for at in script.dumps[line][1]})
     ]
+    stages = stages or script.stages
     stages = [stage for stage in stages if stage.steps != 0] or stages
     if not any(stage.pimd for stage in stages) or not (dumps or beads.layout.code == "LAMMPS"):
         return None
@@ -115,7 +115,8 @@ def _match(script: Script, names: list[str], beads: BeadSet) -> tuple[tuple, Wri
 
 def _fit(written: str, names: list[str]) -> tuple[int, bool]:
     """How closely a dump command names one of these files, and whether it has their folder too."""
-    written = Path(written).as_posix()
+    if written in names:
+        return 3, True
     for rank, *wildcards in ((3, r"\d+", None), (2, r"[\w.+-]*", None), (1, r"[\w.+-]*", r"\d+")):
         whole, last = (name_pattern(text, *wildcards) for text in (written, written.rpartition("/")[2]))
         if any(whole.fullmatch(name) for name in names):

@@ -10,7 +10,7 @@ from ....errors import InputError
 from ...beads.choosing import one_chain, open_parts
 from ...beads.describing import describe_beads
 from ...beads.sets import BeadSet
-from ...facts import Given, Paths, Trajectory, Workspace, listed
+from ...facts import NOT_CANONICAL, Given, Paths, Trajectory, Workspace, listed
 from ..protocol import Source
 from . import ensemble
 from .finding import Writer, find_writers, production
@@ -102,6 +102,7 @@ def _apply(writers: list[Writer], beads: BeadSet, trajectory: Trajectory, given:
                 "the dump holds only a group of the atoms": writer.dump and writer.dump.group != "all",
             },
         )
+        trajectory.exact_springs &= not ensemble.doubts(stage)[NOT_CANONICAL]
         if confinement := ensemble.confinement(stage):
             trajectory.confined = f"{name} {confinement}"
     trajectory.credit(writers[0].script.path, writers[0].moved)

@@ -1,9 +1,11 @@
 """Following a script or a log command by command, to know what was in force during each `run`."""
 
 import math
+import posixpath
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 
 from ....system import MAX_PARTICLES
@@ -84,6 +86,23 @@ class Script:
     restarts: dict[str, Stage] = field(default_factory=dict)
     slices: int | None = None
 
+    @cached_property
+    def dumps(self) -> dict[int, tuple[Dump, list[int]]]:
+        """By its line, each dump and the stages during which it is open."""
+        found: dict[int, tuple[Dump, list[int]]] = {}
+        for index, stage in enumerate(self.stages):
+            for dump in stage.dumps.values():
+                found.setdefault(dump.line, (dump, []))[1].append(index)
+        return found
+
+    @cached_property
+    def dumps_by_name(self) -> dict[str, list[Dump]]:
+        """A log of a loop can open thousands."""
+        found: dict[str, list[Dump]] = {}
+        for dump, _ in self.dumps.values():
+            found.setdefault(dump.file.removesuffix(".gz"), []).append(dump)
+        return found
+
 
 def follow(script: Script, commands: Iterable[Command], saved: Callable[[str], Stage | None]) -> Script:
     """Fill in `script`. `saved` gives the state in which another script wrote a restart file."""
@@ -109,13 +128,17 @@ class _State:
 
     def __init__(self, script: Script, saved: Callable[[str], Stage | None]) -> None:
         self.script, self.saved = script, saved
-        self.line = 0
+        self.line, self.folder = 0, "."
         self.on_clear([])
 
     def on_clear(self, words: Command) -> None:
         self.now = Stage(resets=self.script.stages[-1].resets + 1 if self.script.stages else 0)
         self.regions: dict[str, tuple[float, ...] | None] = {}
         self.atom_style, self.has_lattice, self.creating = "atomic", False, ""
+
+    def on_shell(self, words: Command) -> None:
+        if words[0] == "cd":
+            self.folder = posixpath.normpath(posixpath.join(self.folder, words[1]))
 
     def on_units(self, words: Command) -> None:
         self.now.units = words[0].lower()
@@ -234,7 +257,13 @@ class _State:
         self.now.fixes = {name: fix for name, fix in self.now.fixes.items() if name != words[0]}
 
     def on_dump(self, words: Command) -> None:
-        dump = Dump(self.line, words[1], words[2].lower(), number(words[3]), words[4])
+        dump = Dump(
+            self.line,
+            words[1],
+            words[2].lower(),
+            number(words[3]),
+            posixpath.normpath(posixpath.join(self.folder, words[4])),
+        )
         self.now.dumps = self.now.dumps | {words[0]: dump}
 
     def on_dump_modify(self, words: Command) -> None:
