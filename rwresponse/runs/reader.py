@@ -3,6 +3,7 @@
 import json
 import math
 import os
+from collections.abc import Container
 from pathlib import Path
 from typing import Any
 
@@ -24,9 +25,17 @@ def absolute_location(location: PathLike) -> str:
 
 
 class StoreReader:
-    """A store opened for reading. It pickles as its address, so a worker opens its own connection."""
+    """A store opened for reading. It pickles as its address, so a worker opens its own connection.
 
-    def __init__(self, location: PathLike, storage_options: dict[str, Any] | None = None) -> None:
+    With `only`, all other chains count as empty: each of thousands of writers need not read every count.
+    """
+
+    def __init__(
+        self,
+        location: PathLike,
+        storage_options: dict[str, Any] | None = None,
+        only: Container[int] | None = None,
+    ) -> None:
         self.location = absolute_location(location if is_url(location) else recovered(location))
         self.storage_options = storage_options
         self._accepted_metadata: bytes | None = None
@@ -40,7 +49,10 @@ class StoreReader:
                 raise InputError("'committed' must have one dimension, of int64")
             whole_number("chains", self._committed.shape[0], high=layout.MAX_CHAINS)
             # Counts come before the shapes: a writer grows the arrays first, so the shapes cover the counts.
-            self.counts = [self._read_count(chain) for chain in range(self._committed.shape[0])]
+            self.counts = [
+                self._read_count(chain) if only is None or chain in only else 0
+                for chain in range(self._committed.shape[0])
+            ]
             self._load_header(attributes)
             self._identifier = self.header.identifier
         except _METADATA_FAULTS as error:

@@ -28,7 +28,7 @@ class ChainWriter:
 
     def __init__(self, path: PathLike, chain: int) -> None:
         self._path = Path(path).expanduser().absolute()
-        self.header = StoreReader(self._path).header
+        self.header = StoreReader(self._path, only=()).header
         self.chain = whole_number("chain", chain, 0, self.header.chains - 1)
         self.chunk_draws = self.header.chunk_draws
         self._folder = self._path / layout.WRITER_GROUP
@@ -37,7 +37,7 @@ class ChainWriter:
             f"chain {chain} of {path} is locked: another writer is at work on it",
         )
         try:
-            self.committed = StoreReader(self._path).committed(self.chain)
+            self.committed = StoreReader(self._path, only=[self.chain]).committed(self.chain)
             self._open_arrays()
         except BaseException:
             self.close()
