@@ -136,6 +136,7 @@ def _stiffness_allowance(products: list[float], error: float, slices: int) -> fl
     if rise + min(margin, rise) > (1 - _STIFFEST_DECAY) ** 2 / (3 - _STIFFEST_DECAY):
         return 1e3  # beads that forget each other at once may be bound with any strength
     if rise < margin:  # stiffness that does not show must explain the whole shortfall, not just its excess
+        rise += next_rise / 2 * (slices > 6)  # the stiffest wells are level from lag 2 on, so both lags count
         hidden = max(rise - error / 3, 0) / _STIFFEST_DECAY + margin / _STIFF_DECAY
         return max((1 + hidden) * _SHORT / 0.97, 1)
     decay = np.clip((next_rise - margin) / rise if slices > 6 else 0, _STIFFEST_DECAY, 1)

@@ -4,7 +4,7 @@ import pytest
 
 from tests.ensemble.paths import doubts_of, random_correct_run
 
-SEEDS = range(10_000, 11_000)
+SEEDS = range(20_000, 22_000)
 
 
 @pytest.mark.parametrize("kind", ["free", "weighted", "stiff", "short"])
