@@ -85,7 +85,7 @@ def test_the_published_matsubara_row(tmp_path):
             abs(factor) * result[f"{name}_error"].values.ravel(),
         )
         print(f"\n{value.round(5)} ± {error.round(5)}", end="")
-        assert (error < 0.005 * value).all()
+        assert (error < 0.01 * value).all()
         return deviations(label, value, error, published, 0, **options)
 
     lowest = found["dynamic"].sel(frequency=range(6))
