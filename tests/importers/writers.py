@@ -96,3 +96,53 @@ def assert_holds(run, paths, chain=0, tolerance=2e-4):
     box = np.array(run.system.box)
     difference = stored - paths / BOHR
     assert np.abs(difference - box * np.rint(difference / box)).max() < tolerance
+
+
+def pdb_text(positions, title="", edge=EDGE, tail="P 1           1"):
+    rows = "".join(
+        f"ATOM  {index + 1:5d}   He   1     1    {x:8.3f}{y:8.3f}{z:8.3f}  0.00  0.00\n"
+        for index, (x, y, z) in enumerate(positions)
+    )
+    return f"{title}CRYST1{f'{edge:9.3f}' * 3}{f'{90:7.2f}' * 3} {tail}\n{rows}END\n"
+
+
+def dcd_bytes(frames, stride=10, order="<", header=True, angle=0.0):
+    """One bead's frames, (frame, particle, xyz)."""
+
+    def record(kind, values):
+        data = np.asarray(values, order + kind).tobytes()
+        size = np.array(len(data), order + "i4").tobytes()
+        return size + data + size
+
+    magic = np.frombuffer(b"CORD", order + "i4")[0]
+    control = [magic, len(frames), 0, stride, *[0] * 7, 1, *[0] * 8, 24]
+    start = record("i4", control) + record("i4", [1, *[0] * 20]) + record("i4", [frames.shape[1]])
+    cell = record("f8", [EDGE, angle, EDGE, angle, angle, EDGE])
+    return start * header + b"".join(
+        cell + b"".join(record("f4", axis) for axis in frame.T) for frame in frames
+    )
+
+
+def write_named(folder, name, paths, style="lammps", start=0, stride=10, append=False):
+    """`name` is formatted with `bead`, from 1, and `step`."""
+    texts = {}
+    for index, frame in enumerate(paths):
+        for bead, positions in enumerate(frame):
+            step = start + stride * index
+            file = folder / name.format(bead=bead + 1, step=step)
+            texts[file] = texts.get(file, "") + frame_text(style, positions, step, bead)
+    for file, text in texts.items():
+        file.parent.mkdir(parents=True, exist_ok=True)
+        file.write_text((file.read_text() if append else "") + text)
+    return list(texts)
+
+
+def exchanging_paths(frames, seed=0):
+    """Three particles with four slices, in Å, and their permutation: none, or a cycle in either direction."""
+    paths, shifts = ring_polymers(frames, seed=seed), np.arange(frames) % 3
+    rng = np.random.default_rng(seed)
+    for frame in np.flatnonzero(shifts):
+        links = rng.normal(0, np.sqrt(SPREAD / 4), (12, 3))
+        ring = np.cumsum(links - links.mean(axis=0), axis=0) + rng.uniform(0, EDGE, 3)
+        paths[frame][:, np.arange(3) * shifts[frame] % 3] = ring.reshape(3, 4, 3).swapaxes(0, 1)
+    return paths, (np.arange(3) + shifts[:, None]) % 3

@@ -23,7 +23,7 @@ _BEAD_COUNTS = re.compile(
 )
 _MOST_SEARCHED = 100
 _CENTROID = re.compile(r"centroid|(?<![a-z])xc(?![a-z])")
-_NUMBERED_BEAD = re.compile(r"(bead|slice|replica)\D{0,6}\d|pos[-_]\d")
+_NUMBERED_BEAD = re.compile(r"(bead|slice|replica)(s?_dump)?[-_.]?\d|pos[-_]\d")
 
 
 @dataclass(frozen=True)
@@ -113,7 +113,8 @@ def sign_of_more_beads(beads: BeadSet, stated: int | None, folders: Folders) -> 
             for match in _BEAD_COUNTS.finditer(start):
                 if (count := match[match.lastindex or 0]).lstrip("0") != "1":
                     return f"{path.name} is of a run with {count or 'several'} beads"
-    if beads.layout.bead or _NUMBERED_BEAD.search(f"{beads.folder.name}/{name}".lower()):
+    in_bead_folder = re.fullmatch(r"(bead|slice|replica)[-_.]?\d+", beads.folder.name.lower())
+    if beads.layout.bead or in_bead_folder or _NUMBERED_BEAD.search(name.lower()):
         return f"{name} is marked as one bead of several"
     others = [path for path in folders.files(beads.folder) if _NUMBERED_BEAD.search(path.name.lower())]
     return f"{others[0].name} is named as one bead of several" if others else None

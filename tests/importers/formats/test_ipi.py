@@ -155,3 +155,69 @@ def test_faults_of_the_properties_file(tmp_path):
     file.unlink()
     with pytest.raises(rw.InputError, match="no properties file"):
         imported(folder, tmp_path)
+
+
+@pytest.fixture
+def unfinished(tmp_path):
+    """A job that has written no RESTART yet."""
+    folder = copy_sample("ipi_restarted", tmp_path)
+    (folder / "RESTART").rename(tmp_path / "start.chk")
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ('<temperature units="kelvin">', "<temperature units='ase'>"),
+        (
+            '<file mode="xyz">start.xyz</file>',
+            '<masses mode="manual" units="dalton">[4.002602, 4.002602, 4.002602]</masses>',
+        ),
+        ('<file mode="xyz">start.xyz', '<file mode="chk">../start.chk'),
+        ('<file mode="xyz">', '<file mode="ase">'),
+    ],
+)
+def test_the_input_alone_states_all(tmp_path, unfinished, old, new):
+    edit(unfinished / "input.xml", old, new)
+    system = imported(unfinished, tmp_path).system
+    assert (system.beta, system.species[0].mass) == pytest.approx((315775.02 / 4, 4.002602 * 1822.8885), 1e-5)
+
+
+def test_a_template_is_expanded(tmp_path, unfinished):
+    file = unfinished / "input.xml"
+    instances = "<labels>[NAME, WARMTH]</labels><instance>[a, 9]</instance><instance>[b, 4]</instance>"
+    edit(file, "<system>", f'<system_template>{instances}<template><system prefix="NAME">')
+    edit(file, "</system>", '</system></template></system_template><smotion mode="remd"/>')
+    edit(file, ">4.0<", ">WARMTH<")
+    for bead in unfinished.glob("sim.pos_*"):
+        bead.rename(bead.with_name("b_" + bead.name))
+    run = imported(unfinished, tmp_path)
+    assert run.system.beta == pytest.approx(315775.02 / 4) and "replica exchange" in remarks(run, "doubts")
+
+
+def test_constant_energy_is_the_default_that_restart_leaves_out(tmp_path):
+    folder = copy_sample("ipi_restarted", tmp_path)
+    edit(folder / "RESTART", " mode='nvt'", "")
+    assert "RESTART: the dynamics are not canonical" in remarks(imported(folder, tmp_path), "doubts")
+
+
+@pytest.mark.parametrize(("edge", "used"), [(11 * BOHR, "RESTART"), (12, "the frames")])
+def test_a_cell_that_contradicts_restart_is_named(tmp_path, edge, used):
+    folder = copy_sample("ipi_restarted", tmp_path)
+    for file in folder.glob("sim.pos_*"):
+        file.write_text(
+            re.sub('Lattice="[^"]*"', f'Lattice="{edge} 0 0 0 {edge} 0 0 0 {edge}"', file.read_text())
+        )
+    run = imported(folder, tmp_path)
+    assert re.search(f"cell of {edge / BOHR:.7g} .* RESTART says 20.78699 .* That of {used}", remarks(run))
+    assert run.system.box[0] == pytest.approx((11 if used == "RESTART" else 12) / BOHR)
+
+
+def test_one_bead_of_four_is_no_classical_run(tmp_path):
+    folder = copy_sample("ipi_restarted", tmp_path)
+    for bead in (1, 2, 3):
+        (folder / f"sim.pos_{bead}.extxyz").unlink()
+    assert "say 4 beads" in remarks(imported(folder, tmp_path, slices=1), "doubts")
+    (folder / "sim.pos_0.extxyz").unlink()
+    with pytest.raises(rw.InputError, match=r"no classical run.*sim.centroid.xyz holds centroids"):
+        imported(folder, tmp_path)

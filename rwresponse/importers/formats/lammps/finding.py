@@ -160,4 +160,6 @@ def _scripts_in(folders: Folders, folder: Path) -> Scripts:
     for path, script in list(scripts.items()):  # again, now that it is known who wrote the restart files
         if script.stages[-1].units == "$" or not script.stages[-1].types:
             scripts[path] = read(path) if any(other.restarts for other in scripts.values()) else script
-    return Scripts(list(scripts.values()), partitions.pop() if len(partitions) == 1 else None)
+    pieces = {piece for script in scripts.values() for piece in script.pieces - {script.path}}
+    whole = [script for path, script in scripts.items() if script.is_log or path not in pieces]
+    return Scripts(whole, partitions.pop() if len(partitions) == 1 else None)

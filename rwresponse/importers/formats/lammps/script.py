@@ -98,6 +98,7 @@ def script_commands(path: Path) -> Iterator[Command]:
                 yield from follow("\n".join(a or b for a, b in branches), depth + 1, True)
             elif words[0] == "include" and len(words) > 1:
                 included.append(words[1])
+                yield words
                 if (file := beside(path, words[1])) and len(included) <= _MOST_INCLUDES:
                     yield from follow(head(file, MAX_SCRIPT_BYTES), depth + 1, conditional)
             elif words[0] == "variable" and len(words) > 3:

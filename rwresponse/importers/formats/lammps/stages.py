@@ -78,12 +78,14 @@ class Script:
     """Attributes:
     stages: One for each `run`, or the last state if there is none.
     restarts: The state that each restart file was written in, by its name.
+    pieces: The files that it includes, or that it goes on in.
     """
 
     path: Path
     is_log: bool
     stages: list[Stage] = field(default_factory=list)
     restarts: dict[str, Stage] = field(default_factory=dict)
+    pieces: set[Path | None] = field(default_factory=set)
     slices: int | None = None
 
     @cached_property
@@ -135,6 +137,11 @@ class _State:
         self.now = Stage(resets=self.script.stages[-1].resets + 1 if self.script.stages else 0)
         self.regions: dict[str, tuple[float, ...] | None] = {}
         self.atom_style, self.has_lattice, self.creating = "atomic", False, ""
+
+    def on_include(self, words: Command) -> None:
+        self.script.pieces.add(beside(self.script.path, words[0]))
+
+    on_log = on_include
 
     def on_shell(self, words: Command) -> None:
         if words[0] == "cd":
