@@ -65,7 +65,7 @@ def test_the_dataset_of_a_run_comes_back_with_nothing_typed(tmp_path):
     [
         ({"axes": None}, "Give axes"),
         ({"axes": "chain draw slice slice xyz"}, "does not describe"),
-        ({"axes": "chain draw particle slice xyz"}, "order of the beads and axes"),
+        ({"axes": "chain draw particle slice xyz"}, "axes may be mixed up"),
         ({"length_unit": None}, "Give: length_unit"),
         ({"statistics": None}, "Give: statistics"),
         ({"sign": None}, "Give: sign"),
@@ -154,7 +154,7 @@ def test_simpimc_with_fixed_nodes_other_units_and_damage(tmp_path):
     with pytest.raises(rw.InputError, match=r"Give: temperature.*length_unit"):
         imported(file, tmp_path)
     run = imported(file, tmp_path, length_unit="Å", temperature="0.5 K")
-    assert (run.series() == 1).all() and "fixed-node" in remarks(run)
+    assert (run.series() == 1).all() and "fixed-node" in remarks(run) and run.provenance["fixed_node"]
     assert run.system.species[0].mass == pytest.approx(315775.02 * BOHR**2 / (2 * 0.3))
     with h5py.File(file, "r+") as dump:
         dump["Observables/PathDump/eD/permutation"][4, 0, 1] = 2
