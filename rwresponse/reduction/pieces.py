@@ -15,7 +15,8 @@ from ..runs.chains import Chain
 MAX_PADDING = 0.1
 # Few sizes, so that runs of different lengths mostly share their compiled kernels.
 _SIZES = sorted({(lead << shift) // 8 for lead in range(8, 16) for shift in range(14)}, reverse=True)
-_USUAL_CPU_SIZES = (256, 128, 64, 32)
+_USUAL_CPU_SIZES, _SIZES_FOR_SMALL_RUNS = (256, 128), (256, 128, 64, 32)
+_SMALL_RUN_BEADS = 2**21
 _LARGEST_BATCH = {"cpu": 256, "gpu": 8192}
 _LARGEST_BATCH_BYTES = 2**27  # of paths, which the host holds too
 _NEGLIGIBLE_BEADS = 2**18  # padding that costs a CPU far less than compiling for another size
@@ -65,11 +66,12 @@ def padding(block_lengths: Sequence[int], size: int) -> float:
 def batch_size(platform: str, block_lengths: Sequence[int], beads: int, fits: Callable[[int], bool]) -> int:
     """The largest size that `fits` in memory and needs little padding, for draws of so many beads."""
     largest = min(_LARGEST_BATCH[platform], _LARGEST_BATCH_BYTES // (12 * beads))
-    for size in (*_USUAL_CPU_SIZES, *_SIZES) if platform == "cpu" else _SIZES:
+    usual = _SIZES_FOR_SMALL_RUNS if sum(block_lengths) * beads < _SMALL_RUN_BEADS else _USUAL_CPU_SIZES
+    for size in (*usual, *_SIZES) if platform == "cpu" else _SIZES:
         share = padding(block_lengths, size)
         negligible = (
             platform == "cpu"
-            and size <= max(np.mean(block_lengths) / 2, _USUAL_CPU_SIZES[-1])
+            and size <= max(np.mean(block_lengths) / 2, _SIZES_FOR_SMALL_RUNS[-1])
             and share / (1 - share) * sum(block_lengths) * beads < _NEGLIGIBLE_BEADS
         )
         if size <= largest and (share < MAX_PADDING or negligible) and fits(size):

@@ -4,6 +4,7 @@ Zarr only parses the metadata. It would read a missing chunk as fill values, dec
 both in whatever way the user's configuration says.
 """
 
+import json
 import math
 import os
 from dataclasses import dataclass
@@ -81,6 +82,8 @@ class ChunkedArray:
     def open(cls, files: StoreFiles, name: str) -> "ChunkedArray":
         if (content := files.metadata(name)) is None:
             raise InputError(f"the array {name!r} is missing")
+        for length in json.loads(content)["chunk_grid"]["configuration"]["chunk_shape"]:
+            whole_number(f"each length of a chunk of {name!r}", length)  # a newer zarr would make 0 into 1
         array = zarr.open_array({"zarr.json": cpu.Buffer.from_bytes(content)}, mode="r", zarr_format=3)
         codecs = [codec.to_dict() for codec in array.metadata.codecs]  # type: ignore[union-attr]
         if [codec["name"] for codec in codecs] != ["bytes", "crc32c"]:

@@ -67,3 +67,11 @@ def test_batches_fit_are_large_and_hold_under_a_tenth_of_padding(platform, large
     padded = sum(-(-length // size) * size for length in lengths)
     assert padded - sum(lengths) < max(0.1 * padded, 14 * (platform == "cpu"))
     assert min(fitting, largest, np.mean(lengths) / 10) / 2 <= size <= fitting
+
+
+@pytest.mark.parametrize(
+    ("platform", "length", "beads", "size"),
+    [("cpu", 1250, 700, 256), ("cpu", 400, 700, 208), ("cpu", 9, 32, 32), ("gpu", 1250, 700, 1280)],
+)
+def test_batch_sizes_of_some_runs(platform, length, beads, size):
+    assert batch_size(platform, [length] * 32, beads, lambda _: True) == size
