@@ -5,6 +5,8 @@ import numpy as np
 from . import lattice
 from .errors import InputError
 
+# Each cross-species term's harmonic and order, and how many orderings of its wavevectors that holds.
+CROSS_SPECIES_TERMS = {"chi2": (2, 2, 1), "chi3": (3, 3, 1), "chi3_first_harmonic": (1, 3, 3)}
 _MAX_WALKS = 20_000_000
 
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .. import lattice
 from ..checks import one_of
-from ..couplings import harmonic_powers
+from ..couplings import CROSS_SPECIES_TERMS, harmonic_powers
 from ..errors import InputError
 from ..reduction import Compute, Totals
 from ..results.coordinates import text
@@ -29,9 +29,6 @@ from .shared.leading_term import forced, small_amplitudes
 from .shared.reweighted import plan_curves
 from .shared.single_wave import WaveGrid
 from .shared.species import with_relabellings, with_total
-
-# Each variable's harmonic and order, and how many orderings of its wavevectors that coefficient holds.
-_SOURCES = {"chi2": (2, 2, 1), "chi3": (3, 3, 1), "chi3_first_harmonic": (1, 3, 3)}
 
 
 def _plan(
@@ -64,7 +61,7 @@ def _plan(
     def finish(totals: Sequence[Totals], health: Health, *correction: np.ndarray) -> Variables:
         found = joint.finish(totals, health, *correction)
         variables: Variables = {}
-        for name, (harmonic, order, orderings) in _SOURCES.items():
+        for name, (harmonic, order, orderings) in CROSS_SPECIES_TERMS.items():
             if method == "cumulant":
                 coefficients = stacked(found, "chi").sel(harmonic=harmonic)
             else:
@@ -82,7 +79,8 @@ def _plan(
         effective = found["effective_samples"]
         effective = effective.min([dim for dim in effective.dims if dim != "q"])
         finite = [
-            np.isfinite(variables[name].values).reshape(len(grid.q), -1).all(axis=1) for name in _SOURCES
+            np.isfinite(variables[name].values).reshape(len(grid.q), -1).all(axis=1)
+            for name in CROSS_SPECIES_TERMS
         ]
         reliable = effective.copy(data=health.suffices(effective.values) & np.all(finite, axis=0))
         return {**variables, "effective_samples": effective, "reliable": reliable}

@@ -2,7 +2,6 @@
 
 import csv
 import warnings
-from pathlib import Path
 
 import numpy as np
 import xarray as xr
@@ -12,6 +11,7 @@ from ..errors import InputError, ReliabilityWarning
 from ..files import PathLike, staged
 from .conversion import convert_units
 from .dataset import check_result, new_result, system_of, units_of
+from .tables import check_csv_path
 
 MAX_VALUES = 50_000_000
 # Each form of the noise, and the stem of its columns.
@@ -52,10 +52,7 @@ def export_imaginary_time(
         (5, 5)
     """
     noise = one_of("noise", noise, _COLUMNS)
-    if Path(path).suffix.lower() != ".csv" or "://" in str(path):
-        raise InputError(f"a table is a local file that ends in .csv, unlike {path}")
-    if Path(path).expanduser().is_dir():
-        raise FileExistsError(f"{path} is a folder, so no table is written over it.")
+    check_csv_path(path)
     half = _first_half(result, species)
     times, blocks = half.sizes["tau"], half.sizes["block"]
     width = times if noise == "covariance" else blocks

@@ -90,10 +90,7 @@ def export_table(
 def write_csv(result: Results, path: PathLike, variable: str | None, overwrite: bool, wide: bool) -> int:
     """Returns the number of rows."""
     parts = _parts(result, variable, wide)
-    if Path(path).suffix.lower() != ".csv" or "://" in str(path):
-        raise InputError(f"a table is a local file that ends in .csv, unlike {path}")
-    if Path(path).expanduser().is_dir():
-        raise FileExistsError(f"{path} is a folder, so no table is written over it.")
+    check_csv_path(path)
     headers = _headers(parts)
     with staged(path, overwrite) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
@@ -101,6 +98,13 @@ def write_csv(result: Results, path: PathLike, variable: str | None, overwrite: 
         for part in parts:
             writer.writerows(_cells(part, headers))
     return sum(map(len, parts))
+
+
+def check_csv_path(path: PathLike) -> None:
+    if Path(path).suffix.lower() != ".csv" or "://" in str(path):
+        raise InputError(f"a table is a local file that ends in .csv, unlike {path}")
+    if Path(path).expanduser().is_dir():
+        raise FileExistsError(f"{path} is a folder, so no table is written over it.")
 
 
 def by_run(results: Results) -> dict[str, xr.Dataset]:

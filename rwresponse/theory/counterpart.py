@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import xarray as xr
 
+from ..couplings import CROSS_SPECIES_TERMS
 from ..errors import InputError
 from ..results import check_result, perturbed_weights, system_of
 from .ideal_gas import MAX_ORDER, IdealGas
@@ -14,8 +15,6 @@ from .ideal_gas import MAX_ORDER, IdealGas
 Exact = Callable[..., float]
 _Q = ("nx", "ny", "nz")
 _PAIR = ("n1x", "n1y", "n1z", "n2x", "n2y", "n2z")
-# The harmonic and order behind each cross-species estimate, and the orderings which that coefficient holds.
-_CROSS_SPECIES = {"chi2": (2, 2, 1), "chi3": (3, 3, 1), "chi3_first_harmonic": (1, 3, 3)}
 
 
 def ideal_counterpart(result: xr.Dataset, name: str, xi: Sequence[float]) -> xr.DataArray:
@@ -60,8 +59,8 @@ def _formula(result: xr.Dataset, name: str) -> tuple[tuple[str, ...], Exact]:
         ]
     if "n1x" in result.coords:
         return _PAIR, lambda gas, species, *n: gas.quadratic_response([n[:3], n[3:]], species)[0]
-    if name in _CROSS_SPECIES:
-        harmonic, order, orderings = _CROSS_SPECIES[name]
+    if name in CROSS_SPECIES_TERMS:
+        harmonic, order, orderings = CROSS_SPECIES_TERMS[name]
         return _Q, lambda gas, species, *q: gas.response(q, harmonic, order, species)[0] / orderings
     if result.attrs.get("kind") == "matsubara_response":
         spectrum = functools.cache(_spectrum)
