@@ -43,7 +43,7 @@ _PUBLISHED = (
     help="The folder for the paths, the results and the figure.",
 )
 @click.option(
-    "--draws", type=click.IntRange(min=10), default=3000, help=f"Draws in each of the {_CHAINS} chains."
+    "--draws", type=click.IntRange(min=10), default=6000, help=f"Draws in each of the {_CHAINS} chains."
 )
 @compilation_cache()
 def command(output: Path, draws: int) -> None:
