@@ -80,9 +80,9 @@ class ModePlan:
         modes = 8 * frames * self.slice_groups * len(self.counts) * self.entries.shape[1]
         if self.platform == "cpu":
             return 3 * modes // 2 + _STEP_BYTES["cpu"]
-        # All tables of columns are made together, and those of rows in turn. A direct sum stores none.
+        # Tables of one size are made together, and the others in turn. A direct sum stores none.
         stored = [(rows.shape[1], columns.shape[1]) for rows, columns in self.products if columns.shape[1]]
-        waves = max((rows for rows, _ in stored), default=0) + sum(columns for _, columns in stored)
+        waves = sum(max(size * sizes.count(size) for size in sizes) for sizes in zip(*stored, strict=True))
         total = 0
         for steps, tiles, beads in map(self.tiling, self.counts):
             phases = (36 if self.guarded else 24) * steps * tiles * beads

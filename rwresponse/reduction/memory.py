@@ -42,7 +42,7 @@ def batch_bytes(program: Program, size: int) -> int:
         sums = program.system.particles if each.potential else len(program.system.species)
         own_modes = size * len(each.triples) * sums * table.slice_groups
         tile = _BYTES_PER_TILE_ENTRY * min(program.tile_size, _TILE_ENTRIES_PER_MODE * own_modes)
-        steps.append(12 * own_modes + tile + size * each.bytes_per_draw * max(len(each.xi), 1))
+        steps.append(12 * own_modes + max(tile, size * each.bytes_per_draw * max(len(each.xi), 1)))
     return (2 + len(program.potentials)) * paths + sum(modes.values()) + max(steps)
 
 
