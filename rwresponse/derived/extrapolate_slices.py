@@ -1,6 +1,5 @@
 """Extrapolation to infinitely many slices, over independent runs."""
 
-import functools
 import itertools
 import warnings
 from collections.abc import Iterable
@@ -76,7 +75,7 @@ def extrapolate_slices(results: Iterable[xr.Dataset]) -> xr.Dataset:
         variables |= {**estimates(name, limit), **estimates(f"c_{name}", slope), f"misfit_{name}": misfit}
         bias = f"{name}_truncation"
         if "xi_degree" in first.attrs and all(bias in run for run in runs):
-            variables[bias] = functools.reduce(np.maximum, (run[bias] for run in runs))
+            variables[bias] = xr.concat([run[bias] for run in runs], "run").max("run", skipna=False)
         bent = _implausible(misfit, runs)
         ruled_out += int(bent.sum())
         shares_a_flag = [dim for dim in bent.dims if "reliable" in first and dim not in usable.dims]

@@ -103,8 +103,9 @@ class Examination:
 
     def _surveyed(self) -> Survey | None:
         if self._survey is None and len(self._paths):
+            frames, slices = self._paths.shape[:2]
             self._survey = take_survey(
-                lambda start, stop: (self._paths[start:stop], None), *self._paths.shape[:2], self._system
+                lambda start, stop: (self._paths[start:stop], None), frames, slices, self._system
             )
         return self._survey
 
