@@ -16,7 +16,7 @@ from ..units import ANGSTROM, KELVIN, quantity
 
 Quantity = str | float
 # Codes differ in the digits of their ångström.
-_UNIT_ROUNDING = 1e-7
+_UNIT_ROUNDING = 2e-7
 
 # What several codes can be set to do.
 BIAS = "a bias acts on the paths, and its weights are not applied"
@@ -193,10 +193,10 @@ class Trajectory:
             self.beta = 1 / stated[0][1]
 
     def compare_box(self, settings: str, stated: np.ndarray, rounding: float) -> None:
-        """Take the box of a settings file, if the frames have none, or the same to `rounding` in bohr."""
+        """Take the box of a settings file, if the frames have none, or the same to `rounding` bohr."""
         written = self.box
         if written is None or np.allclose(stated, written, rtol=_UNIT_ROUNDING, atol=rounding):
-            self.box = stated
+            self.box = stated if written is None or rounding else written
             return
         # A factor of Å/bohr is a wrong unit in the frames, not the cell of another run.
         if np.allclose(np.abs(np.log(stated / written)), np.log(ANGSTROM), atol=1e-3):

@@ -129,6 +129,8 @@ def _columns(path: Path, names: list[str], table: np.ndarray) -> tuple[int | Non
     """That of the steps, if there is one, and that of the sign."""
     width = table.shape[1]
     if width == 1:
+        if names[:1] in (["step"], ["steps"], ["time"], ["frame"]):
+            raise InputError(f"{path} has only its column {names[0]!r}, and no sign")
         return None, 0
     names = names if len(names) == width else []
     named = [column for column, name in enumerate(names) if _STEP_NAME.fullmatch(name)]

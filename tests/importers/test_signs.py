@@ -41,6 +41,7 @@ def test_a_file_of_signs(tmp_path, folder, text):
         (rows("{step} {sign}", range(10, 210, 10)), "no sign for the frames at the steps 0;"),
         (rows("{step} {sign} 0.5"), "no header says which is the sign"),
         (rows("{sign}").replace(".", ","), "decimal point"),
+        ("step,sign\n" + rows("{step},"), "only its column 'step'"),
         ("nan\n" + rows("{sign}"), "line 1: expected one finite number"),
         (rows("{sign}") + "total\n", "line 21: expected one finite number"),
     ],

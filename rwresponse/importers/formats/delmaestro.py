@@ -38,7 +38,7 @@ def open_source(source: Source, given: Given) -> list[Trajectory]:
         if source.named and len(source.files) > 1:
             return []
         raise InputError(
-            f"{logs[0]} is of the worm code, but its paths are in a `wl` file, which `-o` writes"
+            f"{logs[0]} is of the worm code, but no `wl` file with frames is there; `-o` writes one"
         )
     return [_open(path, _parameters(path, starts), given) for path in files]
 

@@ -100,7 +100,9 @@ def _apply(found: list[Settings], beads: BeadSet, trajectory: Trajectory) -> Non
     trajectory.agree_on_temperature([(s.path.name, value) for s in found if (value := s.temperature)])
     trajectory.masses = settings.masses(labels)
     if (cell := settings.cell) is not None and (settings.is_checkpoint or not beads.outline.unsettled):
-        rounding = 0.51 * 10.0 ** -(layout.cell_decimals or 7) * (layout.cell_length or 1.0)
+        rounding = (
+            0.51 * 10.0**-layout.cell_decimals * (layout.cell_length or 1) if layout.cell_decimals else 0
+        )
         trajectory.compare_box(settings.path.name, cell, rounding)
     trajectory.set_exchange(settings.bosons(labels))
     trajectory.periodic_exchange = len(trajectory.exchanging or ()) < 2
