@@ -44,7 +44,7 @@ a100:
 	$(VENV)/a100/bin/pytest --capture=no --quiet tests/a100
 
 bench: $(VENV)/.has-peers
-	for name in checks modes feed analysis variance forces sampler importing; do $(BIN)/python -m tests.benchmarks.$$name || exit; done
+	for name in checks modes feed analysis variance forces sampler importing many_files; do $(BIN)/python -m tests.benchmarks.$$name || exit; done
 
 samples: $(VENV)/.has-base
 	PATH="$(abspath $(BIN)):$$PATH" bash data_samples/regenerate.sh --afresh
