@@ -106,8 +106,7 @@ def _open(path: Path, log: dict[str, str], given: Given) -> Trajectory:
     if not log:
         trajectory.warnings.append("with no log, the action and any external potential went unchecked")
         return trajectory
-    free = log.get("interaction potential") == log.get("external potential") == "free"
-    if (action := log.get("action type")) != "primitive" and not free:
+    if (action := log.get("action type")) != "primitive":
         trajectory.warnings.append(
             f"{log['file']}: the action is {action}, and the estimators assume the primitive one. S(q) keeps "
             "the accuracy of the run, but the response has an error of order 1/P²."

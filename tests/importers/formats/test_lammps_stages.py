@@ -78,6 +78,17 @@ def test_frames_written_under_earlier_settings_are_left_out(tmp_path, folder, ea
     assert "at step 30, so the first 4 of 20 frames" in remarks(run, "notes") and run.system.homogeneous
 
 
+def test_a_stage_that_a_killed_job_never_reached_does_not_count(tmp_path, folder):
+    run = imported(folder(START + FIX + DUMP + "run 500\n" + FIX.replace("4.0", "9.0") + RUN), tmp_path)
+    assert_is_helium(run)
+
+
+def test_of_two_numbered_dumps_of_one_stage_the_more_frequent_is_read(tmp_path, folder):
+    write_named(tmp_path / "in", "d1_{bead}.dump", PATHS[::5], stride=50)
+    dumps = "dump e all atom 50 d1_${b}.dump\n" + DUMP.replace("bead", "d2")
+    assert_is_helium(imported(folder(START + FIX + dumps + RUN, "d2_{bead}.dump"), tmp_path))
+
+
 @pytest.mark.parametrize("style", ["custom", "xyz", "dcd"])
 def test_the_facts_do_not_depend_on_the_style_of_the_dump(tmp_path, folder, style):
     fixes = (

@@ -4,7 +4,7 @@ import math
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ...beads.choosing import is_equilibration, several_sets
@@ -29,6 +29,13 @@ class Writer:
     @property
     def steps(self) -> float:
         return sum(stage.steps for stage in self.stages)
+
+    def up_to(self, step: float) -> "Writer":
+        """Without the stages that a job whose last frame is at this step never wrote in."""
+        stages = list(self.stages)
+        while len(stages) > 1 and stages[-1].resets == stages[-2].resets and stages[-1].start >= step:
+            stages.pop()
+        return replace(self, stages=stages)
 
 
 @dataclass(frozen=True)
@@ -59,6 +66,7 @@ def production(sets: Sequence[BeadSet], writers: dict[BeadSet, list[Writer]]) ->
     """Of the dumps of one script, that of its last stage with the most frames of all atoms."""
     sets = [beads for beads in sets if writers[beads] and writers[beads][0].dump] or list(sets)
     sets = [beads for beads in sets if not is_equilibration(beads)] or sets
+    sets = _without_sparser_copies(sets, writers)
     by_script: dict[object, dict[str, list[BeadSet]]] = {}
     for beads in sets:
         script = writers[beads][0].script.path if writers[beads] else beads
@@ -69,6 +77,19 @@ def production(sets: Sequence[BeadSet], writers: dict[BeadSet, list[Writer]]) ->
         chosen = _best(rivals) if len(rivals) > 1 else list(rivals)
         kept += [beads for parts in families.values() if not rivals or parts[-1] in chosen for beads in parts]
     return kept
+
+
+def _without_sparser_copies(sets: list[BeadSet], writers: dict[BeadSet, list[Writer]]) -> list[BeadSet]:
+    """Dumps that are open during the same stages show the same run."""
+    alike: dict[object, list[tuple[Dump, BeadSet]]] = {}
+    for beads in sets:
+        if writers[beads] and (dump := writers[beads][0].dump) and dump.every > 0:
+            alike.setdefault(tuple(map(id, writers[beads][0].stages)), []).append((dump, beads))
+    sparser = set()
+    for copies in alike.values():
+        best, _ = min(copies, key=lambda c: (c[0].group != "all", c[0].every, c[1].layout.code != "LAMMPS"))
+        sparser |= {beads for dump, beads in copies if dump.line != best.line}
+    return [beads for beads in sets if beads not in sparser]
 
 
 def _best(rivals: dict[BeadSet, Writer]) -> list[BeadSet]:

@@ -33,6 +33,7 @@ def open_source(source: Source, given: Given) -> list[Trajectory]:
 def _open(
     beads: BeadSet, writers: list[Writer], stated: int | None, source: Source, given: Given
 ) -> Trajectory:
+    writers = [writer.up_to(beads.outline.steps[-1]) for writer in writers]
     stages = [writer.stages[-1] for writer in writers]
     if beads.layout.units:
         stages = [replace(stage, units=beads.layout.units) for stage in stages]
@@ -132,19 +133,15 @@ def _written_earlier(writer: Writer, paths: Paths, trajectory: Trajectory) -> in
         return 0
     stage, name = writer.stages[index], writer.script.path.name
     change = "the temperature, a mass, the interactions or a fix changes while the dump is open"
-    if paths.steps is None or math.isnan(stage.start):
-        trajectory.doubt(
-            name, {f"{change}, at an unknown step; leave the earlier frames out with discard": True}
-        )
-        return 0
-    jobs = np.zeros(paths.frames, int) if paths.jobs is None else paths.jobs
-    job = max(jobs[-1] - (writer.stages[-1].resets - stage.resets), 0)
-    earlier = int(np.sum((jobs < job) | ((jobs == job) & (paths.steps <= stage.start))))
+    earlier = paths.frames
+    if paths.steps is not None and not math.isnan(stage.start):
+        jobs = np.zeros(paths.frames, int) if paths.jobs is None else paths.jobs
+        job = max(jobs[-1] - (writer.stages[-1].resets - stage.resets), 0)
+        earlier = int(np.sum((jobs < job) | ((jobs == job) & (paths.steps <= stage.start))))
     if earlier == paths.frames:
-        raise InputError(
-            f"{writer.script.path}: {change}, at step {stage.start:.12g}, and no frame comes after that. "
-            "Remove the part that never ran, or move this file away and give the facts."
-        )
+        text = f"{change}, at an unknown frame. The last settings are used; discard the frames before them"
+        trajectory.doubt(name, {text: True})
+        return 0
     (trajectory.warnings if 2 * earlier > paths.frames else trajectory.notes).append(
         f"{name}: {change}, at step {stage.start:.12g}, so the first {earlier} of {paths.frames} frames are "
         "left out"
