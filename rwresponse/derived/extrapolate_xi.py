@@ -14,9 +14,16 @@ from ..errors import InputError, ReliabilityWarning
 from ..results import check_result, derived_from
 from ..results.variables import split_name
 from ..statistics.jackknife import REPLICATE, estimates, replicates, standard_error
-from ..theory.counterpart import ideal_counterpart
+from ..theory.counterpart import ideal_counterpart, ideal_survey
 from .combining import joined_warnings, with_doubts, without_doubts
-from .xi_truncation import FERMIONS, at_fermions, fit_factors, next_degree_bias, strength_of_exchange
+from .xi_truncation import (
+    FERMIONS,
+    at_fermions,
+    fit_factors,
+    next_degree_bias,
+    strength_of_exchange,
+    typical_bias,
+)
 
 MAX_DEGREE = 5
 _ESTIMATES = ("chi", "chi2", "chi3", "chi3_first_harmonic", "F", "S")
@@ -58,11 +65,11 @@ def extrapolate_xi(result: xr.Dataset, degree: int = 2) -> xr.Dataset:
 
     Returns:
         The variables of `result`, in the same units, without the dimension `xi`. Each estimate `x` gains
-        `x_truncation`, the estimated size of its bias, which `x_error` does not include. It is the larger
-        of the significant change with one more degree and the exact bias of the ideal gas at that point,
-        scaled to the measured dependence on ξ. `reliable` is False where that exceeds 0.6 errors, or where
-        the ideal gas is off by over 25%. An estimate with other dimensions than `reliable` has its own flag,
-        such as `F_reliable`. `mean_sign` is NaN unless −1 is a node.
+        `x_truncation`, the estimated size of its bias, which `x_error` does not include. It is the largest
+        of the significant change with one more degree and the exact bias of the ideal gas, at that point
+        and over all q, scaled to the measured dependence on ξ. `reliable` is False where that exceeds 0.6
+        errors, or where the ideal gas is off by over 25%. An estimate with other dimensions than `reliable`
+        has its own flag, such as `F_reliable`. `mean_sign` is NaN unless −1 is a node.
 
     Examples:
         >>> gas = rw.electron_gas(rs=3, theta=2, n=6, interacting=False)
@@ -137,16 +144,15 @@ def _fit(result: xr.Dataset, name: str, degree: int) -> _Fit:
     values = np.where(finite, values, np.nan)
     factors = fit_factors(nodes, usable, degree)
     limit = at_fermions(values, factors)
+    biases = [next_degree_bias(values, nodes, usable, degree)]
     try:
         ideal = ideal_counterpart(result, name, [*nodes, FERMIONS]).values.reshape(len(nodes) + 1, -1)
+        biases.append(typical_bias(values, ideal_survey(result, [*nodes, FERMIONS]), factors, usable))
         missing = "the exact ideal gas, which would judge them, does not reach their order"
     except InputError as error:
         ideal, missing = np.full((len(nodes) + 1, limit.shape[1]), np.nan), f"nothing judges them: {error}"
     ideal_bias = np.abs(at_fermions(ideal[:-1], factors) - ideal[-1])
-    truncation = np.fmax(
-        ideal_bias * strength_of_exchange(values, ideal[:-1], usable),
-        next_degree_bias(values, nodes, usable, degree),
-    )
+    truncation = np.fmax.reduce([*biases, ideal_bias * strength_of_exchange(values, ideal[:-1], usable)])
     # What vanishes by symmetry is exact, or rounding alone, at every node.
     vanishes = np.abs(np.where(usable, values[0], 0)).max(axis=0) <= _ROUNDING * np.abs(ideal).max(axis=0)
     truncation = np.where(np.isfinite(limit[0]), np.where(vanishes, 0, truncation), np.nan)

@@ -51,6 +51,21 @@ def strength_of_exchange(values: np.ndarray, ideal: np.ndarray, usable: np.ndarr
     return np.where(varies, np.clip(1, ratio[0] - margin, ratio[0] + margin), 1)
 
 
+def typical_bias(
+    values: np.ndarray, survey: np.ndarray, factors: np.ndarray, usable: np.ndarray
+) -> np.ndarray:
+    """The values' variation over the nodes, times the bias per variation that the ideal gas has over all q.
+
+    The ideal bias at one point may pass through zero, and the interaction moves that zero elsewhere.
+    `survey` runs over (the nodes and then −1, wavevector).
+    """
+    curves = survey[:-1].T[..., None]
+    bias = np.linalg.norm(at_fermions(curves, factors) - survey[-1, :, None], axis=0)
+    variation = np.linalg.norm(_variation(curves, usable), axis=0)
+    varies = variation > _ROUNDING * np.abs(survey).max()
+    return bias / np.where(varies, variation, np.inf) * _variation(values[0], usable)
+
+
 def _variation(values: np.ndarray, usable: np.ndarray) -> np.ndarray:
     mean = np.where(usable, values, 0).sum(axis=-2, keepdims=True) / np.maximum(usable.sum(axis=0), 1)
     return np.linalg.norm(np.where(usable, values - mean, 0), axis=-2)

@@ -8,11 +8,13 @@ import xarray as xr
 
 from ..couplings import CROSS_SPECIES_TERMS
 from ..errors import InputError
+from ..lattice import wavevectors
 from ..results import check_result, perturbed_weights, system_of
 from .ideal_gas import MAX_ORDER, IdealGas
 
 # Takes the gas, a species and the coordinates of one point.
 Exact = Callable[..., float]
+_SURVEY_REACH, _SURVEY_POINTS = 2.6, 16  # the reach is in q_F
 _Q = ("nx", "ny", "nz")
 _PAIR = ("n1x", "n1y", "n1z", "n2x", "n2y", "n2z")
 
@@ -46,6 +48,17 @@ def ideal_counterpart(result: xr.Dataset, name: str, xi: Sequence[float]) -> xr.
     ideal = own.where((own != 0).any("xi"), fermions)
     sizes = {"xi": len(xi)} | {dim: size for dim, size in values.sizes.items() if dim != "xi"}
     return xr.DataArray(ideal.variable.set_dims(sizes))
+
+
+def ideal_survey(result: xr.Dataset, xi: Sequence[float]) -> np.ndarray:
+    """The fermions' ideal linear response over (xi, q), at a spread of wavevectors up to a few q_F."""
+    system = system_of(result)
+    fermions = [member for member in system.species if member.statistics == "fermi"]
+    densest = max(member.count for member in fermions) / system.volume
+    q = wavevectors(system, _SURVEY_REACH * (6 * np.pi**2 * densest) ** (1 / 3), "1/bohr")
+    q = q[:: -(-len(q) // _SURVEY_POINTS)]
+    gases = [IdealGas(system, result.attrs.get("slices"), weight) for weight in xi]
+    return np.array([sum(gas.response(q, species=member.name) for member in fermions) for gas in gases])
 
 
 def _formula(result: xr.Dataset, name: str) -> tuple[tuple[str, ...], Exact]:

@@ -138,6 +138,14 @@ def test_the_ideal_bias_is_scaled_to_the_measured_dependence_on_xi():
     assert scaled.reliable and not full.reliable
 
 
+def test_a_zero_of_the_ideal_bias_does_not_pass_for_a_small_one():
+    cold, triples = rw.electron_gas(10, 0.5, 6), [(2, 1, 0)]
+    values = ideal(triples, system=cold)
+    found = point(built(values, 0.01, triples, system=cold))
+    assert abs(found.chi / ideal(triples, nodes=[-1], system=cold).item() - 1) < 0.003
+    assert found.chi_truncation > 0.01 * abs(found.chi) and not found.reliable
+
+
 def test_a_cubic_term_that_the_ideal_gas_lacks_is_seen_by_the_next_degree():
     triples = [(3, 0, 0)]
     bend = 1e-4 * (NODES * (NODES - 0.5) * (NODES - 1))[:, None]

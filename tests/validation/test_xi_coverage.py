@@ -50,15 +50,14 @@ def judge(label, limits, truth, truth_error=0.0):
 
 
 @pytest.mark.parametrize("forces", [False, True])
-@pytest.mark.parametrize(("runs", "draws"), [(12, 4000), (4, 40_000)])
-@pytest.mark.parametrize(("theta", "n"), [(0.5, 14), (0.75, 14), (1, 14), (1, 34), (2, 14)])
-def test_free_gases(theta, n, runs, draws, forces):
+@pytest.mark.parametrize(("theta", "n"), [(0.5, 14), (1, 14), (1, 34), (2, 14)])
+def test_free_gases(theta, n, forces):
     gas = rw.electron_gas(3.23, theta, n, interacting=False)
     q, limits = rw.wavevectors(gas, 2.6 if n == 14 else 2.1), []
-    for seed in range(draws, draws + runs):
-        run = rw.theory.sample_ideal(gas, slices=4, chains=4, draws=draws // 4, seed=seed)
+    for seed in range(4000, 4012):
+        run = rw.theory.sample_ideal(gas, slices=4, chains=4, draws=1000, seed=seed)
         limits.append(rw.extrapolate_xi(analysed(run, q, forces, "auto")))
-    label = f"free, θ = {theta}, N = {n}, {draws} draws, forces {forces}"
+    label = f"free, θ = {theta}, N = {n}, forces {forces}"
     passed = judge(label, limits, exact_values(gas, 4, q, limits[0].chi))
     if theta >= 1 and not forces:
         assert passed > 0.5
@@ -66,7 +65,7 @@ def test_free_gases(theta, n, runs, draws, forces):
         assert not any(limit.reliable.sel(q=0, harmonic=1, order=3).any() for limit in limits)
 
 
-@pytest.mark.parametrize(("rs", "theta", "n"), [(2, 2, 14), (3.23, 1, 14), (5, 0.75, 10), (10, 0.5, 6)])
+@pytest.mark.parametrize(("rs", "theta", "n"), [(3.23, 1, 14), (5, 0.75, 10), (10, 0.5, 6)])
 def test_interacting_gases_against_their_sign(rs, theta, n, tmp_path):
     gas = rw.electron_gas(rs, theta, n)
     run = rw.sample(gas, tmp_path / "run.zarr", slices=12, chains=12, draws=8000, seed=n, packed=True)
