@@ -18,7 +18,7 @@ class KernelFiles:
     """Stands in for JAX's own files, which a kill or a full disk leaves cut short for good."""
 
     def __init__(self, folder: Path) -> None:
-        self._path, self.written = folder, False
+        self._path, self._written = folder, False
 
     def get(self, key: str) -> bytes | None:
         with suppress(OSError):
@@ -30,7 +30,7 @@ class KernelFiles:
         return None
 
     def put(self, key: str, value: bytes) -> None:
-        draft, self.written = self._file(uuid.uuid4().hex), True
+        draft, self._written = self._file(uuid.uuid4().hex), True
         with suppress(OSError):
             try:
                 draft.write_bytes(hashlib.sha256(value).digest() + value)
@@ -40,6 +40,8 @@ class KernelFiles:
 
     def trim(self) -> None:
         """Drop the files that have been unused for longest."""
+        if not self._written:
+            return
         with suppress(OSError):  # another process may be doing the same
             files = [(file.stat(), file) for file in self._path.glob("*.kernel")]
             total = 0
@@ -62,7 +64,7 @@ def compilation_cache() -> Iterator[None]:
         ours = settings["jax_enable_compilation_cache"] and not settings["jax_compilation_cache_dir"]
         if ours and hasattr(internal, "get_file_cache") and (folder := _folder()):
             files = KernelFiles(folder)
-            stack.callback(lambda: files.written and files.trim())
+            stack.callback(files.trim)
             stack.callback(internal.reset_cache)
             stack.callback(setattr, internal, "get_file_cache", internal.get_file_cache)
             internal.get_file_cache = lambda path: (files, path)  # type: ignore[assignment, return-value]
