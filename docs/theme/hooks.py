@@ -63,7 +63,7 @@ def on_files(files, config):
 def on_page_content(content, **_):
     def mathml(formula):
         text = convert(html.unescape(formula[2]), display="block" if formula[1] == "div" else "inline")
-        text = re.sub(r"<mo([^>]*>&#x0(?:07C|02F);)", r'<mo lspace="0" rspace="0"\1', text)  # | and /
+        text = re.sub(r"<mo([^>]*>&#x000(?:7C|2F);)", r'<mo lspace="0" rspace="0"\1', text)  # | and /
         return re.sub(r"<mi>(cos|sin|exp|ln)</mi>", r'<mo lspace="0.17em" rspace="0">\1</mo>', text)
 
     parts = _MARKUP.split(_FORMULA.sub(mathml, content))
