@@ -7,6 +7,7 @@ import pytest
 
 import rwresponse as rw
 from rwresponse.estimators.shared.health import Health
+from rwresponse.estimators.shared.species import perturbed_species
 from rwresponse.results.variables import VARIABLES
 from rwresponse.system import species_permutations
 from tests.plain import random_run
@@ -18,6 +19,13 @@ def test_species_of_one_kind_that_differ_in_anything_are_not_pooled(difference):
     twins, others = (rw.System(5, 1, [first, replace(first, name="b", **own)]) for own in ({}, difference))
     assert species_permutations(twins).tolist() == [[0, 1], [1, 0]]
     assert species_permutations(others).tolist() == [[0, 1]]
+
+
+def test_a_joint_perturbation_is_refused_only_if_it_would_pass_for_a_species():
+    system = rw.System(5, 1, [rw.Species(name, 1) for name in ("a", "b", "a+b")])
+    assert perturbed_species(system, [{"a": 1, "b": -1}, ["a"]], False).labels == ("a-b", "a")
+    with pytest.raises(rw.InputError, match="like a species"):
+        perturbed_species(system, [["a", "b"]], False)
 
 
 def test_both_signs_of_q_count_at_each_leg_without_translation_symmetry():
