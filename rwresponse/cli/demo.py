@@ -88,7 +88,7 @@ def _printed(result: "xr.Dataset") -> "xr.Dataset":
     import xarray as xr
 
     harmonic, order = xr.DataArray(np.transpose(_PRINTED), dims=("index", "column"))
-    total = result.drop_dims("block").sel(perturbed=ALL, measured=ALL)
+    total = result.drop_dims(["block", "fit_terms"], errors="ignore").sel(perturbed=ALL, measured=ALL)
     return total.sel(harmonic=harmonic, order=order).transpose("q", "column")
 
 

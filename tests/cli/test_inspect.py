@@ -54,7 +54,7 @@ def test_info_gives_the_same_mean_sign_for_a_store_and_its_result(tmp_path, monk
     for name in ("chi.nc", "chi.zarr"):
         rw.save_result(chi, tmp_path / name)
     reads = support.count_path_reads(monkeypatch)
-    monkeypatch.setattr("rwresponse.cli.info._DRAWS_AT_ONCE", 100)
+    monkeypatch.setattr("rwresponse.runs.sign._DRAWS_AT_ONCE", 100)
     output = cli("info", store, tmp_path / "chi.*")
     sign = with_error(support.arrays()[1].mean(), chi["mean_sign_error"])
     assert re.findall(r"mean sign +(\S+)", output) == [sign] * 3 and not reads
