@@ -44,11 +44,13 @@ class Controls:
         )
 
     def _fit(self, sums: dict[str, np.ndarray], autocorrelation_time: float) -> Fit:
-        """Minimise Σ s² (O − ⟨O⟩ − b·(C − ⟨C⟩))², which is the variance of the ratio Σ s (O − b·C) / Σ s."""
+        """Minimise Σ s² (O − a − b·C)², and with it the variance of the ratio Σ s (O − b·C) / Σ s.
+
+        C has a mean of zero under s² too, so a is free. Centring on the signed means would tie b to the very
+        noise that b·⟨C⟩ removes, and at a small sign the error bars would be too short.
+        """
         count, first, gram = len(self.observable), sums["first"], sums["gram"]
-        means = first[..., 1:] / first[..., :1]
-        crossed = gram[..., 1:] - gram[..., :1] * means[..., None, :]
-        covariance = crossed[..., 1:, :] - means[..., :count, None] * crossed[..., :1, :]
+        covariance = gram[..., 1:, 1:] - gram[..., 1:, :1] * gram[..., :1, 1:] / gram[..., :1, :1]
         squares = np.diagonal(gram[0], axis1=-2, axis2=-1)[..., 1:]
         sizes = sums["second"][0][..., self.observable]
         scale = np.sqrt(squares + sizes + 1e-300)

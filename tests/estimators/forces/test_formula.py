@@ -65,8 +65,7 @@ class Plain:
         total = self.sign @ moments
         for block in range(BLOCKS):
             inside = np.arange(len(self.x)) * BLOCKS // len(self.x) == block
-            sign = self.sign[~inside]
-            centred = [part[~inside] - sign @ part[~inside] / sign.sum() for part in (controls, moments)]
+            centred = [part[~inside] - part[~inside].mean(axis=0) for part in (controls, moments)]
             total -= 0.999 * self.sign[inside] @ controls[inside] @ np.linalg.lstsq(*centred, rcond=1e-6)[0]
         return total / self.sign.sum()
 
