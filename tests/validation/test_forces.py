@@ -5,7 +5,6 @@ import pytest
 
 import rwresponse as rw
 from tests.benchmarks.forces import STARS, TOTAL, mean_gain
-from tests.plain import assert_matches
 from tests.validation.test_forces_coverage import HARMONIC, ORDER
 
 DRAWS = 12_800
@@ -31,15 +30,27 @@ def sampled(rs, folder, draws, seed):
     return rw.sample(rw.electron_gas(rs, 1, 14), folder / f"{seed}.zarr", **size, seed=seed, packed=True)
 
 
-def test_the_ideal_gas_through_fifth_order():
-    system = rw.electron_gas(3.23, 1, 14, interacting=False)
-    run, q = rw.theory.sample_ideal(system, slices=50, chains=8, draws=6250, seed=1), STARS[3:6]
-    found, exact = points(rw.response(run, q, perturbed="all", forces=True)), rw.theory.IdealGas(system, 50)
-    values = np.array(
-        [exact.response(q, *which) for which in zip(HARMONIC.values, ORDER.values, strict=True)]
-    ).T
-    print(f"\nErrors in percent:\n{np.round(100 * found.chi_error.values / abs(values), 1)}")
-    assert_matches(found, "chi", values, 0.06)
+@pytest.mark.filterwarnings("ignore:.*a few samples dominate")
+@pytest.mark.parametrize(
+    ("theta", "by_order"), [(2, [0.01, 0.02, 0.03, 0.05, 0.1]), (1, [0.03, 0.06, 0.15, 0.25, 0.6])]
+)
+def test_the_ideal_gas_through_fifth_order(theta, by_order):
+    """Each of eight runs has errors below `by_order`, and their mean is exact.
+
+    At θ = 1 the mean sign is 0.04, and its noise is beyond the reach of any force. At θ = 2 the draws of
+    seed 1 alone put χ^(1,5) five errors off, by the exact average over phases too.
+    """
+    system, q = rw.electron_gas(3.23, theta, 14, interacting=False), STARS[3:6]
+    gas = rw.theory.IdealGas(system, 50)
+    exact = np.array([gas.response(q, *each) for each in zip(HARMONIC.values, ORDER.values, strict=True)]).T
+    runs = (rw.theory.sample_ideal(system, slices=50, chains=8, draws=6250, seed=s) for s in range(1, 9))
+    found = [points(rw.response(run, q, perturbed="all", forces=True)) for run in runs]
+    values, errors = (np.array([each[name] for each in found]) for name in ("chi", "chi_error"))
+    relative = np.median(errors, axis=0) / abs(exact)
+    scores = (values - exact).sum(axis=0) / np.sqrt((errors**2).sum(axis=0))
+    print(f"\nθ = {theta}, mean sign {gas.mean_sign():.2f}. Errors of one run, in percent:")
+    print(np.round(100 * relative, 1), f"Their mean deviates by {abs(scores).max():.1f}σ at most.")
+    assert (relative < np.array(by_order)[ORDER.values - 1]).all() and abs(scores).max() < 4
 
 
 @pytest.mark.parametrize(("rs", "least_gain"), [(3.23, 25), (10, 12)])
