@@ -1,5 +1,6 @@
 """Factors, units, flags and symmetries that a comparison with a symmetric gas cannot see."""
 
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -28,6 +29,7 @@ def test_a_joint_perturbation_is_refused_only_if_it_would_pass_for_a_species():
         perturbed_species(system, [["a", "b"]], False)
 
 
+@pytest.mark.filterwarnings("ignore::rwresponse.ReliabilityWarning")
 def test_both_signs_of_q_count_at_each_leg_without_translation_symmetry():
     run = random_run(rw.System(5.0, 2.0, [rw.Species("a", 2)], homogeneous=False), 2, 1, 256, seed=1)
     in_time = rw.imaginary_time(run, [1, 0, 0], harmonics=(2,), rule="trapezoid").sel(order=2)
@@ -47,3 +49,13 @@ def test_a_value_needs_a_resolved_sign_and_fifty_independent_samples(resolved):
     ones = np.ones(3)
     health = Health(ones, ones, ones, 1e4, 1e4, resolved, 4.0, True, ())
     assert health.suffices(np.array([51, 199, 200, 1e6])).tolist() == [False, False, resolved, resolved]
+
+
+def test_modes_past_the_limit_of_memory_are_refused(monkeypatch):
+    run = rw.theory.sample_ideal(
+        rw.System(6.0, 1.0, [rw.Species("a", 2)]), slices=2, chains=2, draws=64, seed=1
+    )
+    size = rw.density_modes(run, [(1, 0, 0), (0, 1, 0)]).nbytes
+    monkeypatch.setattr(sys.modules[rw.density_modes.__module__], "MAX_LOADED_BYTES", size - 1)
+    with pytest.raises(rw.InputError, match="past the limit"):
+        rw.density_modes(run, [(1, 0, 0), (0, 1, 0)])

@@ -49,6 +49,16 @@ def test_cold_paths_wind_around_the_box(draw, count, beta):
         assert_agrees(linear_response(data, system, n), exact.response(n)[0], resolution=0.015)
 
 
+def test_neutral_particles_stay_free_among_charges_of_their_mass(draw):
+    species = [
+        Species(name, 3, statistics="boltzmann", charge=z) for name, z in (("ion", 2.0), ("atom", 0.0))
+    ]
+    system = System(5.0, 3.0, species)
+    data, free = draw(system, 2, 20_000), IdealGas(system, 2).response((1, 0, 0), species="atom")[0]
+    assert_agrees(linear_response(data, system, (1, 0, 0), "atom"), free, resolution=0.03)
+    assert linear_response(data, system, (1, 0, 0), "ion")[0] / free < 0.6
+
+
 def test_each_species_keeps_its_own_mass_and_statistics(draw):
     members = [Species("f", 3), Species("b", 4, statistics="bose"), Species("heavy", 2, mass=5.0)]
     system = System((6.0, 7.0, 5.0), 2.5, members)

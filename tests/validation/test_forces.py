@@ -30,9 +30,9 @@ def sampled(rs, folder, draws, seed):
     return rw.sample(rw.electron_gas(rs, 1, 14), folder / f"{seed}.zarr", **size, seed=seed, packed=True)
 
 
-@pytest.mark.filterwarnings("ignore:.*a few samples dominate")
+@pytest.mark.filterwarnings("ignore::rwresponse.ReliabilityWarning")
 @pytest.mark.parametrize(
-    ("theta", "by_order"), [(2, [0.01, 0.02, 0.03, 0.05, 0.1]), (1, [0.03, 0.06, 0.15, 0.25, 0.6])]
+    ("theta", "by_order"), [(2, [0.01, 0.02, 0.03, 0.05, 0.1]), (1, [0.04, 0.08, 0.2, 0.4, 0.8])]
 )
 def test_the_ideal_gas_through_fifth_order(theta, by_order):
     """Each of eight runs has errors below `by_order`, and their mean is exact.

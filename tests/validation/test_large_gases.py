@@ -46,12 +46,15 @@ def test_the_local_field_correction_of_66_electrons(tmp_path):
     start = time.process_time()
     run = long_run(3.23, 66, tmp_path)
     by_xi = rw.response(run, rw.wavevectors(run.system, 2.05), 1, 1, xi="auto", forces=True)
-    field = rw.local_field_correction(rw.extrapolate_xi(by_xi))
     print(f"\n{time.process_time() - start:.0f} s of CPU time, with any sampling")
-    show(field, "G")
-    published = np.interp(field.q_over_qf, np.linspace(0.5, 2.1, len(NET)), NET)
-    deviations("G of 66 electrons", field.G, field.G_error, published, NET_ERROR)
-    assert field.G_error.where(field.q_over_qf <= 2).max() <= 0.05 and field.reliable.mean() > 0.5
+    quadratic, cubic = (rw.local_field_correction(rw.extrapolate_xi(by_xi, degree=d)) for d in (2, 3))
+    published = np.interp(cubic.q_over_qf, np.linspace(0.5, 2.1, len(NET)), NET)
+    for degree, field in ((2, quadratic), (3, cubic)):
+        show(field, "G")
+        deviations(f"G of 66 electrons, degree {degree}", field.G, field.G_error, published, NET_ERROR)
+    assert (quadratic.G_error + quadratic.G_truncation).max() <= 0.05
+    # With errors this small the bias of degree 2 matters, and its flag says so.
+    assert cubic.reliable.mean() > 0.5
 
 
 @pytest.mark.filterwarnings("ignore::rwresponse.ReliabilityWarning")
