@@ -47,4 +47,5 @@ bench: $(VENV)/.has-peers
 	for name in checks modes feed analysis variance forces sampler importing many_files; do $(BIN)/python -m tests.benchmarks.$$name || exit; done
 
 samples: $(VENV)/.has-base
-	PATH="$(abspath $(BIN)):$$PATH" bash data_samples/regenerate.sh --afresh
+	$(BIN)/python data_samples/regenerate.py --afresh
+	$(BIN)/python data_samples/make_table.py

@@ -40,4 +40,4 @@ nav:
   - Analysing it: [response.md, forces.md, reweighting.md, several-perturbations.md, exchange-weight.md, matsubara.md, theory.md, diagnostics.md, results.md, plots.md]
   - At scale: [command-line.md, batch.md, clusters.md]
   - Notebooks: []  # filled by the hooks
-  - Reference: [validation.md, performance.md, limits.md, store-format.md, api.md, glossary.md, architecture.md, CONTRIBUTING.md]
+  - Reference: [electron-gas.md, validation.md, performance.md, limits.md, store-format.md, api.md, glossary.md, architecture.md, CONTRIBUTING.md]

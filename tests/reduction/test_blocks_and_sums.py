@@ -42,6 +42,7 @@ def test_leaving_one_out_survives_a_block_that_outweighs_the_rest(scales):
     assert functools.reduce(add, blocks)["weights"] == pytest.approx(found["weights"][0])
 
 
+@pytest.mark.filterwarnings("ignore::rwresponse.EnsembleWarning")
 def test_a_result_depends_on_neither_storage_nor_workers_nor_memory(tmp_path, write_store, monkeypatch):
     run = random_run(rw.electron_gas(rs=2, theta=1, n=4), 8, 3, 700, seed=4)
     q = rw.wavevectors(run.system, 2.0)
@@ -53,6 +54,7 @@ def test_a_result_depends_on_neither_storage_nor_workers_nor_memory(tmp_path, wr
     np.testing.assert_allclose(found["chi_jackknife"], expected["chi_jackknife"], rtol=1e-5, atol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore::rwresponse.EnsembleWarning")
 def test_analyses_share_one_reading_of_each_chunk(tmp_path, write_store, monkeypatch):
     from rwresponse.runs.reader import StoreReader
 
