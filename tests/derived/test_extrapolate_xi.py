@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rwresponse as rw
-from rwresponse.derived.xi_truncation import at_fermions, fit_factors
+from rwresponse.derived.xi_truncation import at_fermions, fit_factors, typical_bias
 from rwresponse.results import new_result
 from rwresponse.results.coordinates import text, wavevector_coordinates
 from rwresponse.statistics.jackknife import estimates
@@ -144,6 +144,14 @@ def test_a_zero_of_the_ideal_bias_does_not_pass_for_a_small_one():
     found = point(built(values, 0.01, triples, system=cold))
     assert abs(found.chi / ideal(triples, nodes=[-1], system=cold).item() - 1) < 0.003
     assert found.chi_truncation > 0.01 * abs(found.chi) and not found.reliable
+
+
+def test_the_typical_bias_is_the_ideal_gas_s_times_the_ratio_of_variations():
+    nodes, usable = np.linspace(0, 1, 5), np.ones((5, 1), bool)
+    survey = np.r_[nodes, -1][:, None] ** 3 * [1, 3]
+    bias = abs(np.polyval(np.polyfit(nodes, nodes**3, 2), -1) + 1)
+    values = (7 + 0.2 * nodes**3)[None, :, None]
+    assert typical_bias(values, survey, fit_factors(nodes, usable, 2), usable) == pytest.approx(0.2 * bias)
 
 
 def test_a_cubic_term_that_the_ideal_gas_lacks_is_seen_by_the_next_degree():

@@ -129,3 +129,9 @@ def test_a_combination_is_not_independent_of_its_parts():
     assert not warned(
         "share draws", lambda a, b: a.value + b.chi, both, other, independent=True
     ).reliable.any()
+
+
+@pytest.mark.parametrize("function", [lambda result: 1j * result.chi, lambda result: "text"])
+def test_what_is_no_real_number_is_refused(function):
+    with pytest.raises(rw.InputError, match="must return a real number"):
+        rw.jackknife(function, CHI)

@@ -161,6 +161,7 @@ def test_a_thinned_copy_is_no_other_run(first):
 
 def test_the_digest_tells_draws_and_blocks_apart():
     runs = [GOOD, GOOD.isel(chain=0), GOOD.isel(chain=1), GOOD.isel(draw=slice(1, None))]
+    runs += [GOOD.isel(draw=slice(-1))]
     runs += [rw.Run.from_arrays(PATHS + 1, SYSTEM, SIGN), rw.Run.from_arrays(PATHS, SYSTEM, -SIGN)]
     digests = [linear(run).attrs["samples_digest"] for run in runs]
     assert len({*digests, linear(GOOD, blocks=16).attrs["samples_digest"]}) == len(runs) + 1
