@@ -87,7 +87,7 @@ def _notebooks():
 def _with_figures(text, stem):
     """Run the examples of a page that draws, and show each figure under the example that made it."""
     figures, namespace = {}, {}
-    if not any(re.search(r"\bplot\b", example) for example in _EXAMPLE.findall(text)):
+    if not any(re.search(r"\b(py)?plot\b", example) for example in _EXAMPLE.findall(text)):
         return text, figures
     matplotlib.use("agg")
     from matplotlib import pyplot
