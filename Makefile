@@ -17,7 +17,7 @@ demo: $(VENV)/.has-base
 	$(BIN)/rwresponse demo
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest --numprocesses=2 --dist=loadfile --quiet
+	$(BIN)/pytest --numprocesses=2 --dist=loadfile --quiet -m "not slow"
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
@@ -36,6 +36,7 @@ check-notebooks: $(VENV)/.has-docs
 	$(BIN)/python -m tests.manual.notebooks
 
 validate: $(VENV)/.has-test $(VENV)/.has-peers
+	$(BIN)/pytest --numprocesses=2 --quiet -m slow
 	$(BIN)/pytest --capture=no tests/validation
 
 # In an environment of its own: where the CUDA plugin is installed and there is no GPU, JAX warns at every start.

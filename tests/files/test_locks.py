@@ -62,6 +62,7 @@ def test_a_holder_that_slept_through_its_lease_is_told(tmp_path, holding):
             assert "another writer may have taken over" in holder.communicate("\n")[1]
 
 
+@pytest.mark.slow
 def test_sampling_resuming_jobs_and_results_work_without_flock(tmp_path, limited):
     child = run_module("tests.files.without_flock", tmp_path, **limited)
     assert child.returncode == 0, child.stderr

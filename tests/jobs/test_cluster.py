@@ -14,6 +14,7 @@ def client(tmp_path_factory):
         yield client
 
 
+@pytest.mark.slow
 def test_a_job_runs_on_all_workers_which_read_their_own_chunks(client, tmp_path, monkeypatch):
     expected = chi_of(rw.open_run(make_store(tmp_path / "runs/a.zarr")))
     watch(client, tmp_path / "pieces")

@@ -89,6 +89,7 @@ def test_modes_lower_for_cuda_with_no_tf32(n, slices, classes):
         assert any("f32" in line for line in found) and not in_tf32(found)
 
 
+@pytest.mark.slow
 def test_several_devices_are_all_used_and_give_the_serial_result(tmp_path):
     store = make_store(tmp_path / "a.zarr")
     child = run_module("tests.jobs.several_devices", store, tmp_path / "chi.nc", JAX_NUM_CPU_DEVICES="4")

@@ -13,6 +13,7 @@ from tests.jobs.support import CHUNKS, Q, assert_same, chi_of, cli, make_store, 
 @pytest.mark.parametrize(
     ("name", "seconds", "code"), [("SIGKILL", 0, -signal.SIGKILL), ("SIGTERM", 1000, 128 + signal.SIGTERM)]
 )
+@pytest.mark.slow
 def test_a_killed_job_resumes_to_the_same_result(tmp_path, monkeypatch, name, seconds, code):
     expected = chi_of(rw.open_run(make_store(tmp_path / "runs/a.zarr")))
     job = write_job(tmp_path)

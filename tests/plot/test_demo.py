@@ -22,6 +22,7 @@ def contents(folder):
     return {str(path.relative_to(folder)): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
+@pytest.mark.slow
 def test_a_tiny_demo_prints_saves_and_draws_the_same_numbers(tmp_path, monkeypatch):
     figures, save = [], canvas.save
     monkeypatch.setattr(canvas, "save", lambda figure, path: (figures.append(figure), save(figure, path)))

@@ -7,6 +7,7 @@ from tests.jobs.support import run_module
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="limits the address space")
+@pytest.mark.slow
 def test_running_out_of_memory_under_a_limit_names_the_remedy():
     child = run_module("tests.reduction.under_a_limit")
     assert child.returncode == 0, child.stderr

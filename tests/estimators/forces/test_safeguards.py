@@ -122,6 +122,7 @@ def test_other_methods_and_inhomogeneous_runs_are_refused(run):
         linear(rw.Run.from_arrays(np.ones((1, 9, 2, 1, 3)), trapped), forces=True)
 
 
+@pytest.mark.slow
 def test_a_job_and_a_cluster_give_the_same_numbers(store, run, with_ewald, tmp_path):
     table = '[analyses.chi]\nkind = "response"\nq = [[1, 0, 0], [3, 1, 0]]\nharmonics = [1]\nmax_order = 1\n'
     cli("batch", write_job(store.parents[1], analyses=table + "forces = true\n"))
