@@ -6,7 +6,6 @@ import sys
 import xarray as xr
 
 from rwresponse.runs import open_run
-from rwresponse.sampler import sample
 from tests.sampler import victim
 
 ENDINGS = {
@@ -27,7 +26,8 @@ def break_runs(folder, plan):
 
 def count_exact_recoveries(folder, plan, outcomes):
     """Check every resumed run against an unbroken one, and count those that the fault really ended."""
-    unbroken = sample(victim.GAS, folder / "unbroken.zarr", **victim.SETTINGS).to_dataset()
+    # From the victims' own machine code: another compilation may round the energy differently.
+    unbroken = open_run(folder / "first.zarr").to_dataset()
     broken = 0
     for fault, point in plan:
         name = f"{fault}-{point}.zarr"
