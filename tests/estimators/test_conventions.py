@@ -52,9 +52,7 @@ def test_a_value_needs_a_resolved_sign_and_fifty_independent_samples(resolved):
 
 
 def test_modes_past_the_limit_of_memory_are_refused(monkeypatch):
-    run = rw.theory.sample_ideal(
-        rw.System(6.0, 1.0, [rw.Species("a", 2)]), slices=2, chains=2, draws=64, seed=1
-    )
+    run = random_run(rw.System(6.0, 1.0, [rw.Species("a", 2)]), 2, 2, 64, seed=1)
     size = rw.density_modes(run, [(1, 0, 0), (0, 1, 0)]).nbytes
     monkeypatch.setattr(sys.modules[rw.density_modes.__module__], "MAX_LOADED_BYTES", size - 1)
     with pytest.raises(rw.InputError, match="past the limit"):

@@ -35,7 +35,7 @@ def sampled(rs, folder, draws, seed):
     ("theta", "by_order"), [(2, [0.01, 0.02, 0.03, 0.05, 0.1]), (1, [0.04, 0.08, 0.2, 0.4, 0.8])]
 )
 def test_the_ideal_gas_through_fifth_order(theta, by_order):
-    """Each of eight runs has errors below `by_order`, and their mean is exact.
+    """The median error of eight runs is below `by_order`, and their mean is exact.
 
     At θ = 1 the mean sign is 0.04, and its noise is beyond the reach of any force. At θ = 2 the draws of
     seed 1 alone put χ^(1,5) five errors off, by the exact average over phases too.
